@@ -63,18 +63,31 @@ pub enum InvalidEvent {
     Status,
 }
 
+/// Whether a request with this time and status can be counted.
+#[inline]
+pub fn check(timestamp: Timestamp, status: u16, now: Timestamp) -> Result<(), InvalidEvent> {
+    if timestamp < EARLIEST {
+        return Err(InvalidEvent::TooOld);
+    }
+    if timestamp > now + MAX_AHEAD {
+        return Err(InvalidEvent::InTheFuture);
+    }
+    if status > 999 {
+        return Err(InvalidEvent::Status);
+    }
+    Ok(())
+}
+
 impl<'a> AccessEvent<'a> {
-    /// Normalises the host and bounds every field. Each reader of outside input ends with this.
+    /// [`check`], then [`Self::normalize`]. Each reader of outside input ends with both.
     pub fn sanitize(&mut self, now: Timestamp) -> Result<(), InvalidEvent> {
-        if self.timestamp < EARLIEST {
-            return Err(InvalidEvent::TooOld);
-        }
-        if self.timestamp > now + MAX_AHEAD {
-            return Err(InvalidEvent::InTheFuture);
-        }
-        if self.status > 999 {
-            return Err(InvalidEvent::Status);
-        }
+        check(self.timestamp, self.status, now)?;
+        self.normalize();
+        Ok(())
+    }
+
+    /// Normalises the host and bounds every field.
+    pub fn normalize(&mut self) {
         self.duration_ns = self.duration_ns.filter(|nanos| *nanos <= MAX_DURATION_NS);
         self.host = match &self.host {
             Cow::Borrowed(host) => crate::host::normalize(host),
@@ -86,7 +99,6 @@ impl<'a> AccessEvent<'a> {
             }
         }
         self.bound_text();
-        Ok(())
     }
 
     fn bound_text(&mut self) {
@@ -124,13 +136,16 @@ impl<'a> AccessEvent<'a> {
 
     /// The duration, if it says how fast the site answered. Status 0 and 101 mark streams and
     /// upgraded connections, which last for as long as the client stays.
+    #[inline]
     pub fn latency_ns(&self) -> Option<u64> {
         self.duration_ns.filter(|_| !matches!(self.status, 0 | 101))
     }
 
     /// When the request finished, which is about when the proxy logged it.
+    #[inline]
     pub fn ended_at(&self) -> Timestamp {
-        self.timestamp + Duration::from_nanos(self.duration_ns.unwrap_or(0))
+        let duration_ns = self.duration_ns.unwrap_or(0);
+        Timestamp::from_nanos(self.timestamp.nanos().saturating_add_unsigned(duration_ns))
     }
 
     pub fn into_owned(self) -> AccessEvent<'static> {

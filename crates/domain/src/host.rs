@@ -4,6 +4,11 @@ use std::borrow::Cow;
 
 /// Lower case, no port, no trailing dot. An IPv6 literal keeps its brackets.
 pub fn normalize(host: &str) -> Cow<'_, str> {
+    // Folding has no early exit, so it tests many bytes at once.
+    let is_plain = |byte| matches!(byte, b'a'..=b'z' | b'0'..=b'9' | b'.' | b'-');
+    if host.bytes().fold(true, |all, byte| all & is_plain(byte)) && !host.ends_with('.') {
+        return Cow::Borrowed(host);
+    }
     let host = host.trim_ascii();
     let without_port =
         match host.trim_end_matches(|last: char| last.is_ascii_digit()).strip_suffix(':') {
@@ -61,6 +66,8 @@ mod tests {
             ("[2001:DB8::1]:8443", "[2001:db8::1]"),
             ("2001:db8::1", "2001:db8::1"),
             ("203.0.113.7:80", "203.0.113.7"),
+            ("example.com.", "example.com"),
+            ("a-1.example.com", "a-1.example.com"),
             ("", ""),
         ] {
             assert_eq!(normalize(host), expected);

@@ -15,6 +15,7 @@ pub mod network;
 pub mod notification;
 pub mod protection;
 pub mod query;
+mod rank;
 pub mod replica;
 pub mod rollup;
 pub mod slot;

@@ -1,6 +1,7 @@
 //! Addresses and ranges of them. An IPv4-mapped IPv6 address is always its IPv4 address.
 
-use std::fmt;
+use std::fmt::{self, Write};
+use std::hash::{Hash, Hasher};
 use std::net::{IpAddr, SocketAddr};
 use std::str::FromStr;
 
@@ -20,9 +21,35 @@ pub fn parse_address(text: &str) -> Option<IpAddr> {
         .map(|address| address.to_canonical())
 }
 
+/// Appends the address as `Display` writes it, and several times faster for IPv4.
+pub(crate) fn push_address(text: &mut String, address: IpAddr) {
+    let IpAddr::V4(address) = address else {
+        return write!(text, "{address}").expect("a String takes any text");
+    };
+    for octet in address.octets() {
+        for place in [100, 10, 1].into_iter().filter(|place| octet.max(1) >= *place) {
+            text.push(char::from(b'0' + octet / place % 10));
+        }
+        text.push('.');
+    }
+    text.pop();
+}
+
 /// A CIDR range in canonical form: no host bits, always with its prefix length.
-#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub struct Network(IpNet);
+
+/// In one write. A range is looked up for every request, and the derived hash takes four.
+impl Hash for Network {
+    #[inline]
+    fn hash<H: Hasher>(&self, state: &mut H) {
+        let bits = match self.address() {
+            IpAddr::V4(address) => u128::from(address.to_bits()) << 8,
+            IpAddr::V6(address) => address.to_bits(),
+        };
+        state.write_u128(bits ^ u128::from(self.prefix()));
+    }
+}
 
 impl Network {
     /// The range of `prefix` bits around `address`; a prefix too long for it means the address.
@@ -31,16 +58,28 @@ impl Network {
         Self(IpNet::new(address, prefix).unwrap_or_else(|_| address.into()).trunc())
     }
 
+    #[inline]
     pub fn address(self) -> IpAddr {
         self.0.addr()
     }
 
+    #[inline]
     pub fn prefix(self) -> u8 {
         self.0.prefix_len()
     }
 
+    #[inline]
     pub fn contains(self, address: IpAddr) -> bool {
-        self.0.contains(&address.to_canonical())
+        let shared_bits = match (self.address(), address.to_canonical()) {
+            (IpAddr::V4(own), IpAddr::V4(other)) => {
+                (own.to_bits() ^ other.to_bits()).leading_zeros()
+            }
+            (IpAddr::V6(own), IpAddr::V6(other)) => {
+                (own.to_bits() ^ other.to_bits()).leading_zeros()
+            }
+            _ => return false,
+        };
+        shared_bits >= u32::from(self.prefix())
     }
 
     pub fn covers(self, other: Self) -> bool {
@@ -174,6 +213,31 @@ mod tests {
         }
         for text in ["", "-", "unknown", "203.0.113.0/24", "203.0.113.7, 203.0.113.8"] {
             assert_eq!(parse_address(text), None, "{text}");
+        }
+    }
+
+    #[test]
+    fn a_range_contains_what_ipnet_says_it_does() {
+        let mut random = fastrand::Rng::with_seed(1);
+        let mut address = || match random.bool() {
+            true => {
+                IpAddr::from((0xcb00_7107 ^ (random.u32(..) >> random.u32(..32))).to_be_bytes())
+            }
+            false => IpAddr::from((!0 ^ (random.u128(..) >> random.u32(..128))).to_be_bytes()),
+        };
+        for prefix in (0..=128).cycle().take(20_000) {
+            let (network, other) = (Network::around(address(), prefix), address());
+            assert_eq!(network.contains(other), network.0.contains(&other), "{network} {other}");
+        }
+    }
+
+    #[test]
+    fn addresses_are_written_as_they_are_displayed() {
+        let ipv4 = (0..=255).map(|octet| IpAddr::from([203, 0, octet, 255 - octet]));
+        for address in ipv4.chain(parse_address("2001:db8::a")) {
+            let mut text = "at ".to_owned();
+            push_address(&mut text, address);
+            assert_eq!(text, format!("at {address}"));
         }
     }
 

@@ -8,6 +8,7 @@ pub fn truncated(text: &str, max_bytes: usize) -> &str {
 }
 
 /// Cuts `text` to `max_bytes` without copying it.
+#[inline]
 pub fn truncate(text: &mut Cow<'_, str>, max_bytes: usize) {
     if text.len() <= max_bytes {
         return;

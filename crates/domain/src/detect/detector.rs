@@ -77,6 +77,7 @@ pub struct Matcher {
 }
 
 impl Matcher {
+    #[inline]
     pub fn matches(&self, signal: Signal, event: &AccessEvent<'_>) -> bool {
         let is_method = |method: &String| method.eq_ignore_ascii_case(&event.method);
         signal == self.signal

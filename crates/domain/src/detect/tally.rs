@@ -3,16 +3,17 @@
 //! This runs for every request, so adding one only notes a small hit. Sorting and summing happen
 //! once, at the end.
 
-use std::collections::HashMap;
 use std::net::IpAddr;
 
 use foldhash::fast::RandomState;
+use indexmap::IndexSet;
 
 use super::codec::{Tally, TallyBatch};
 use super::{DetectorRules, Signal, subject_of};
 use crate::client::Client;
 use crate::event::AccessEvent;
 use crate::network::Network;
+use crate::rank::sort_by_rank;
 use crate::text::truncated;
 use crate::time::Timestamp;
 
@@ -30,6 +31,7 @@ struct Sender {
     claimed_by: Option<IpAddr>,
 }
 
+#[derive(Clone, Copy)]
 struct Hit {
     millis: i64,
     sender: u32,
@@ -41,8 +43,8 @@ struct Hit {
 #[derive(Default)]
 pub struct Tallies {
     hits: Vec<Hit>,
+    /// One for each request that has hits, until they are packed.
     senders: Vec<Sender>,
-    sender_ids: HashMap<Sender, u32, RandomState>,
     hits_by_detector: Vec<usize>,
     sample_text: String,
     /// Where each sample's host starts, its path starts, and its path ends.
@@ -74,7 +76,9 @@ impl Tallies {
                 continue;
             }
             let sender = *sender_id.get_or_insert_with(|| {
-                self.id_of(Sender { subject: subject_of(address, rules.ipv6_prefix), claimed_by })
+                let subject = subject_of(address, rules.ipv6_prefix);
+                self.senders.push(Sender { subject, claimed_by });
+                self.senders.len() as u32 - 1
             });
             let hit = Hit {
                 millis: event.timestamp.millis(),
@@ -88,11 +92,13 @@ impl Tallies {
         }
     }
 
-    fn id_of(&mut self, sender: Sender) -> u32 {
-        *self.sender_ids.entry(sender).or_insert_with(|| {
-            self.senders.push(sender);
-            self.senders.len() as u32 - 1
-        })
+    /// Leaves one of each sender. Looking them up all at once keeps the table in the cache.
+    fn merge_senders(&mut self) {
+        let mut distinct = IndexSet::<_, RandomState>::default();
+        let id_of = |sender: &Sender| distinct.insert_full(*sender).0 as u32;
+        let ids: Vec<_> = self.senders.iter().map(id_of).collect();
+        self.hits.iter_mut().for_each(|hit| hit.sender = ids[hit.sender as usize]);
+        self.senders = distinct.into_iter().collect();
     }
 
     fn sample(&mut self, detector: usize, event: &AccessEvent<'_>) -> u32 {
@@ -120,7 +126,11 @@ impl Tallies {
         let group = |hit: &Hit| {
             (u64::from(hit.sender) << 32) | (u64::from(hit.detector) << 1) | u64::from(hit.refused)
         };
-        self.hits.sort_unstable_by_key(|hit| (group(hit), hit.millis));
+        self.merge_senders();
+        sort_by_rank(&mut self.hits, self.senders.len(), |hit| hit.sender);
+        for hits in self.hits.chunk_by_mut(|a, b| a.sender == b.sender) {
+            hits.sort_unstable_by_key(|hit| (group(hit), hit.millis));
+        }
         let same_tally =
             |a: &Hit, b: &Hit| group(a) == group(b) && a.millis / 1000 == b.millis / 1000;
         let tallies = self.hits.chunk_by(same_tally).map(|hits| self.tally_of(hits)).collect();

@@ -264,6 +264,17 @@ fn a_crowd_of_new_clients_neither_fills_memory_nor_hides_an_offender() {
 }
 
 #[test]
+fn a_sweep_between_counting_and_evaluating_loses_no_offence() {
+    let mut bench = Bench::new();
+    bench.send(&burst("198.51.100.9", 1, START));
+    let packed = pack(&burst(CLIENT, 10, at(3_600)), at(3_600)).unwrap();
+    bench.windows.add(&TallyBatch::unpack(&packed).unwrap(), &bench.blocks, at(3_600));
+    bench.windows.sweep(at(3_600));
+    assert_eq!(bench.windows.tracked(), 1);
+    assert_eq!(bench.windows.evaluate(&bench.blocks).len(), 1);
+}
+
+#[test]
 fn a_matcher_needs_every_condition() {
     let matcher = Matcher {
         hosts: HostSet::new(&[".example.com"]),

@@ -12,6 +12,10 @@ const MAX_SAMPLES: usize = 5;
 const BUCKETS_PER_WINDOW: u64 = 60;
 /// How far one client's requests may arrive out of order and still be counted together.
 pub(super) const DISORDER: Duration = Duration::from_secs(30);
+/// What a track's key and place in the map take.
+const ENTRY_BYTES: usize = 56;
+/// What the allocator adds to each allocation, at most.
+const ALLOCATION_BYTES: usize = 24;
 
 /// Requests close in time. A window counts a bucket only if it holds all of it.
 #[derive(Clone, Copy)]
@@ -57,10 +61,12 @@ impl Track {
         self.total
     }
 
-    /// The memory that it takes, its place in a half-full map included.
+    /// The memory that it takes, its place in the map included.
     pub(super) fn bytes(&self) -> usize {
         let text = self.samples.iter().map(|sample| sample.host.len() + sample.path.len());
-        2 * size_of::<Self>()
+        ENTRY_BYTES
+            + size_of::<Self>()
+            + ALLOCATION_BYTES * 2 * (1 + self.samples.len())
             + self.buckets.capacity() * size_of::<Bucket>()
             + self.samples.capacity() * size_of::<Sample>()
             + text.sum::<usize>()

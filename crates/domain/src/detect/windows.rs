@@ -1,10 +1,12 @@
 //! Every client's trailing windows, in bounded memory.
 
-use std::collections::HashMap;
+use std::cmp::Reverse;
 use std::net::IpAddr;
 use std::time::Duration;
 
 use foldhash::fast::RandomState;
+use indexmap::IndexMap;
+use indexmap::map::Entry;
 
 use super::track::{DISORDER, Track};
 use super::{Blocking, Detector, DetectorRules, Tally, TallyBatch};
@@ -33,8 +35,11 @@ struct Key {
 
 pub struct Windows {
     rules: DetectorRules,
-    tracks: HashMap<Key, Track, RandomState>,
-    due: Vec<Key>,
+    /// Packed side by side. A hash table of tracks would be half empty, and would double in size
+    /// as clients come and go.
+    tracks: IndexMap<Key, Track, RandomState>,
+    /// Indexes into `tracks`.
+    due: Vec<usize>,
     /// Never less than the truth: what is freed only shows after a sweep.
     bytes: usize,
     max_bytes: usize,
@@ -43,7 +48,14 @@ pub struct Windows {
 
 impl Windows {
     pub fn new(rules: DetectorRules, max_bytes: usize) -> Self {
-        Self { rules, tracks: HashMap::default(), due: Vec::new(), bytes: 0, max_bytes, evicted: 0 }
+        Self {
+            rules,
+            tracks: IndexMap::default(),
+            due: Vec::new(),
+            bytes: 0,
+            max_bytes,
+            evicted: 0,
+        }
     }
 
     pub fn rules(&self) -> &DetectorRules {
@@ -100,25 +112,25 @@ impl Windows {
             return;
         }
         let detector = &self.rules.detectors[usize::from(key.detector)];
-        let mut bytes_before = None;
-        let track = self.tracks.entry(key).and_modify(|old| bytes_before = Some(old.bytes()));
-        let track = track.or_default();
+        let entry = self.tracks.entry(key);
+        let bytes_before = if let Entry::Occupied(old) = &entry { old.get().bytes() } else { 0 };
+        let (index, track) = (entry.index(), entry.or_default());
         if tally.first <= quiet_until(detector, track, blocked_until) {
             return;
         }
         track.add(tally, detector.window.0);
         track.touched_at = track.touched_at.max(tallied_at);
-        self.bytes += track.bytes().saturating_sub(bytes_before.unwrap_or(0));
+        self.bytes += track.bytes().saturating_sub(bytes_before);
         if !std::mem::replace(&mut track.is_due, true) {
-            self.due.push(key);
+            self.due.push(index);
         }
     }
 
     /// Who has reached a threshold since the last call, earliest first. Their cooldowns start.
     pub fn evaluate(&mut self, blocks: &BlockIndex) -> Vec<Offence> {
         let mut offences = Vec::new();
-        for key in self.due.drain(..) {
-            let Some(track) = self.tracks.get_mut(&key) else { continue };
+        for index in self.due.drain(..) {
+            let Some((key, track)) = self.tracks.get_index_mut(index) else { continue };
             let detector = &self.rules.detectors[usize::from(key.detector)];
             track.is_due = false;
             if let Some(end) = blocks.blocked_until(key.subject) {
@@ -157,27 +169,24 @@ impl Windows {
         if self.tracks.len() < self.tracks.capacity() / 8 {
             self.tracks.shrink_to_fit();
         }
+        let indexed = self.tracks.values().enumerate();
+        self.due = indexed.filter_map(|(index, track)| track.is_due.then_some(index)).collect();
     }
 
     /// Those furthest from their threshold go first, so a crowd of new addresses cannot push an
     /// offender out.
     fn evict_down_to(&mut self, bytes: usize) {
-        let progress = |key: &Key, track: &Track| {
+        self.tracks.sort_by_cached_key(|key, track| {
             let threshold = self.rules.detectors[usize::from(key.detector)].threshold.max(1);
             let share = 10_000 * track.total() / u64::from(threshold);
-            (track.reported_up_to.is_some(), share, track.touched_at)
-        };
-        let mut ranked: Vec<_> =
-            self.tracks.iter().map(|(key, track)| (progress(key, track), *key)).collect();
-        ranked.sort_unstable_by_key(|(progress, _)| *progress);
-        for (_, key) in ranked {
-            if self.bytes <= bytes {
-                break;
-            }
-            self.bytes -= self.tracks.remove(&key).map_or(0, |track| track.bytes());
+            Reverse((track.reported_up_to.is_some(), share, track.touched_at))
+        });
+        while self.bytes > bytes
+            && let Some((_, track)) = self.tracks.pop()
+        {
+            self.bytes -= track.bytes();
             self.evicted += 1;
         }
-        self.due.retain(|key| self.tracks.contains_key(key));
     }
 }
 

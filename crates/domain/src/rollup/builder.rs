@@ -1,7 +1,7 @@
 //! Builds a rollup from rows that arrive in order.
 
 use super::histogram::{BUCKETS, Bucket};
-use super::{Cell, Rollup, RowIndex};
+use super::{Cell, Rollup, Row, RowIndex};
 
 /// Takes a row's cells and buckets in any order and with repeats, then sums them.
 pub(super) struct Builder {
@@ -60,6 +60,16 @@ impl Builder {
             self.touched.push(bucket.index);
         }
         *count = count.saturating_add(bucket.count);
+    }
+
+    /// Adds a row of a rollup that has the same tags.
+    pub(super) fn add_row(&mut self, row: Row<'_>) {
+        row.cells().iter().for_each(|cell| self.add_cell(*cell));
+        row.buckets().iter().for_each(|bucket| self.add_bucket(*bucket));
+    }
+
+    pub(super) fn has_open_row(&self) -> bool {
+        !self.cells.is_empty()
     }
 
     /// Closes the open row, which must sort after every earlier one.

@@ -1,9 +1,10 @@
 //! Bounds on how many names one slot holds. What does not fit is counted under `(other)`.
 
-use std::cmp::Reverse;
+use std::cmp::{Ordering, Reverse};
 
+use super::builder::Builder;
 use super::merge::{Source, merge_sources};
-use super::{OTHER, Rollup, RollupRules};
+use super::{OTHER, Rollup, RollupRules, Row};
 use crate::slot::Table;
 
 const MAX_METHODS: usize = 32;
@@ -109,9 +110,32 @@ impl Rollup {
         let standing = |name: &str| {
             if rules.patterns.is_label(name) { Standing::Exempt } else { Standing::Ordinary }
         };
-        let mut source = Source::unchanged(self);
-        let counts = || self.rows().map(|row| row.count()).collect();
-        fold_quietest(&mut source.names, cap, counts, standing).then(|| merge_sources(&[source]))
+        let mut names: Vec<_> = self.rows().map(Row::name).collect();
+        let counts = || self.rows().map(Row::count).collect();
+        fold_quietest(&mut names, cap, counts, standing).then(|| self.with_others_summed(&names))
+    }
+
+    /// Sums each group's rows whose entry in `names` is `(other)`. The rest are in order already.
+    fn with_others_summed(&self, names: &[&str]) -> Self {
+        let mut builder = Builder::new(self.groups.clone(), self.tags.clone());
+        let mut names = names;
+        for indexes in self.rows.chunk_by(|a, b| a.group == b.group) {
+            let (group, own_names) = (indexes[0].group, names);
+            names = &names[indexes.len()..];
+            let rows = indexes.iter().map(|index| Row { rollup: self, index }).zip(own_names);
+            for place in [Ordering::Less, Ordering::Equal, Ordering::Greater] {
+                for (row, name) in rows.clone().filter(|(_, name)| (**name).cmp(OTHER) == place) {
+                    builder.add_row(row);
+                    if place.is_ne() {
+                        builder.finish_row(group, name);
+                    }
+                }
+                if builder.has_open_row() {
+                    builder.finish_row(group, OTHER);
+                }
+            }
+        }
+        builder.finish()
     }
 
     fn group_counts(&self) -> Vec<u64> {

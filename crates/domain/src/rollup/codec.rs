@@ -11,11 +11,10 @@
 //! A step is the distance from the one before. A cell's key is `status index * tags + tag index`.
 //! Timing is 0 when no request has a latency, 1 when all have, and 2 when `timed` follows.
 
-use super::histogram::{BUCKETS, Bucket};
-use super::{Cell, Rollup, RowIndex, Stat};
-use crate::varint::{put, put_bytes, take, take_str};
+use super::{Bucket, Cell, Rollup};
+use crate::varint::{put, put_bytes};
 
-const VERSION: u8 = 1;
+pub(super) const VERSION: u8 = 1;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, thiserror::Error)]
 pub enum CorruptSegment {
@@ -49,23 +48,6 @@ impl Rollup {
             (previous_group, previous_name) = (row.index.group, name);
         }
         out
-    }
-
-    pub fn decode(segment: &[u8]) -> Result<Self, CorruptSegment> {
-        match segment.split_first() {
-            Some((&VERSION, body)) => take_rollup(body).ok_or(CorruptSegment::Damaged),
-            Some((&version, _)) => Err(CorruptSegment::UnknownVersion(version)),
-            None => Err(CorruptSegment::Damaged),
-        }
-    }
-
-    /// The sum of a slot's segments.
-    pub fn from_segments(segments: &[impl AsRef<[u8]>]) -> Result<Self, CorruptSegment> {
-        if let [only] = segments {
-            return Self::decode(only.as_ref());
-        }
-        let rollups = segments.iter().map(|segment| Self::decode(segment.as_ref()));
-        Ok(Self::merge(&rollups.collect::<Result<Vec<_>, _>>()?))
     }
 }
 
@@ -116,73 +98,4 @@ fn put_buckets(out: &mut Vec<u8>, buckets: &[Bucket]) {
             put(out, bucket.count);
         }
     }
-}
-
-fn take_list<T>(input: &mut &[u8], item: impl Fn(&mut &[u8]) -> Option<T>) -> Option<Vec<T>> {
-    (0..take(input)?).map(|_| item(input)).collect()
-}
-
-fn take_rollup(mut input: &[u8]) -> Option<Rollup> {
-    let input = &mut input;
-    let groups = take_list(input, |input| take_str(input).map(str::to_owned))?;
-    let tags = take_list(input, |input| take_str(input).map(str::to_owned))?;
-    let statuses = take_list(input, |input| u16::try_from(take(input)?).ok())?;
-    let mut rollup = Rollup { groups, tags, ..Rollup::default() };
-    // A guess, which spares most of the copying that growth would cost.
-    rollup.cells.reserve(input.len() / 4);
-    let (mut group, mut name) = (0_u32, String::new());
-    for _ in 0..take(input)? {
-        group = group.checked_add(u32::try_from(take(input)?).ok()?)?;
-        rollup.groups.get(group as usize)?;
-        let shared = name.get(..usize::try_from(take(input)?).ok()?)?.len();
-        name.truncate(shared);
-        name.push_str(take_str(input)?);
-        let starts = (rollup.names.len(), rollup.cells.len(), rollup.buckets.len());
-        rollup.names.push_str(&name);
-        take_cells(input, &statuses, rollup.tags.len() as u64, &mut rollup.cells)?;
-        take_buckets(input, &mut rollup.buckets)?;
-        rollup.rows.push(RowIndex {
-            group,
-            name: starts.0..rollup.names.len(),
-            cells: starts.1..rollup.cells.len(),
-            buckets: starts.2..rollup.buckets.len(),
-        });
-    }
-    input.is_empty().then_some(rollup)
-}
-
-fn take_cells(input: &mut &[u8], statuses: &[u16], tags: u64, out: &mut Vec<Cell>) -> Option<()> {
-    let (mut statuses, mut tag) = (statuses, 0_u64);
-    for _ in 0..take(input)? {
-        // Keys only rise, so stepping through the statuses spares a division.
-        tag = tag.checked_add(take(input)?)?;
-        while tag >= tags {
-            (statuses, tag) = (statuses.get(1..)?, tag - tags);
-        }
-        let status = *statuses.first()?;
-        let head = take(input)?;
-        let count = head / 4;
-        let (timed, duration_ns) = match head % 4 {
-            0 => (0, 0),
-            1 => (count, take(input)?),
-            2 => (take(input)?, take(input)?),
-            _ => return None,
-        };
-        out.push(Cell { status, tag: tag as u32, stat: Stat { count, timed, duration_ns } });
-    }
-    Some(())
-}
-
-fn take_buckets(input: &mut &[u8], out: &mut Vec<Bucket>) -> Option<()> {
-    let mut index = 0_u64;
-    for _ in 0..take(input)? {
-        let head = take(input)?;
-        index += head / 2;
-        let count = if head % 2 == 1 { take(input)? } else { 1 };
-        if index >= BUCKETS as u64 || count == 0 {
-            return None;
-        }
-        out.push(Bucket { index: index as u16, count });
-    }
-    Some(())
 }

@@ -8,18 +8,23 @@ pub const SETTLED_AFTER: Duration = Duration::from_secs(10);
 const CROWDED_AT: usize = 8;
 /// Bounds on one merge. What is left over waits for the next.
 const MAX_SEGMENTS: usize = 512;
-/// Decoded, segments take about ten times their size.
-const MAX_BYTES: usize = 4 << 20;
+/// Segments with no name in common add up to about ten times their size in memory.
+const MAX_BYTES: usize = 2 << 20;
+
+/// Whether a slot that has this many segments should have some of them merged.
+pub fn is_due(segments: usize, idle: Duration) -> bool {
+    segments >= if idle >= SETTLED_AFTER { 2 } else { CROWDED_AT }
+}
 
 /// How many of the smallest segments to merge now, given every size in ascending order.
 ///
 /// While a slot is being written, a segment that outweighs all the smaller ones together is left
 /// out. So each byte is rewritten only a few times, however large the slot grows.
 pub fn segments_to_merge(ascending_sizes: &[usize], idle: Duration) -> usize {
-    let settled = idle >= SETTLED_AFTER;
-    if ascending_sizes.len() < if settled { 2 } else { CROWDED_AT } {
+    if !is_due(ascending_sizes.len(), idle) {
         return 0;
     }
+    let settled = idle >= SETTLED_AFTER;
     let (mut chosen, mut smaller) = (2, 0);
     for (index, size) in ascending_sizes.iter().take(MAX_SEGMENTS).enumerate() {
         if smaller + size > MAX_BYTES {

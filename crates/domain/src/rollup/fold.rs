@@ -3,18 +3,18 @@
 //! Adding a request only interns its names and notes one small sample. All sorting and summing
 //! happens once, at the end, and the coarser slots are merged from the minutes.
 
-use std::collections::{HashMap, HashSet};
-use std::fmt::Write;
+use std::collections::HashMap;
 use std::net::IpAddr;
 
 use foldhash::fast::RandomState;
 
-use super::builder::Builder;
-use super::interner::{Interner, Sorted};
-use super::{Bucket, Caps, Cell, NONE, PathPatterns, Rollup, Stat};
+use super::entries::{Entry, build};
+use super::interner::Interner;
+use super::{Caps, NONE, PathPatterns, Rollup};
 use crate::client::Client;
 use crate::event::AccessEvent;
 use crate::host::HostSet;
+use crate::network::{Network, push_address};
 use crate::slot::{Granularity, Slot, Table};
 use crate::text::truncated;
 use crate::time::Timestamp;
@@ -48,25 +48,14 @@ struct Sample {
     status: u16,
 }
 
-/// One sample's part in one row. Groups, names and tags are ranks.
-#[derive(Clone, Copy)]
-struct Entry {
-    group: u32,
-    name: u32,
-    tag: u32,
-    status: u16,
-    latency_ns: Option<u64>,
-}
-
 #[derive(Default)]
 pub struct Fold {
     hosts: Interner,
     paths: Interner,
     methods: Interner,
     clients: Interner,
-    /// Spares writing out an address that was seen before.
-    client_ids: HashMap<IpAddr, u32, RandomState>,
-    client_text: String,
+    /// Each with the index of its sample. Looking them up all at once keeps the table in the cache.
+    addresses: Vec<(IpAddr, u32)>,
     samples: Vec<Sample>,
 }
 
@@ -89,11 +78,8 @@ impl Fold {
                 self.clients.intern(or_none(truncated(text, MAX_CLIENT_NAME_BYTES)))
             }
             Client::Verified(address) | Client::Claimed { address, .. } => {
-                *self.client_ids.entry(address).or_insert_with(|| {
-                    self.client_text.clear();
-                    write!(self.client_text, "{address}").expect("a String takes any text");
-                    self.clients.intern(&self.client_text)
-                })
+                self.addresses.push((address, self.samples.len() as u32));
+                0
             }
         };
         self.samples.push(Sample {
@@ -119,6 +105,7 @@ impl Fold {
     /// The rollups of every table and granularity. Only requests that ended at `live_since` or
     /// later are in the 10-second totals; pass [`Timestamp::MAX`] for history.
     pub fn finish(mut self, rules: &RollupRules, live_since: Timestamp) -> Vec<Piece> {
+        self.name_addresses();
         let (path_names, names_by_path) = self.path_names(rules);
         let (hosts, methods) = (self.hosts.sorted(), self.methods.sorted());
         let (paths, clients) = (path_names.sorted(), self.clients.sorted());
@@ -183,6 +170,19 @@ impl Fold {
         pieces.into_iter().map(cap).collect()
     }
 
+    /// Gives their clients to the samples that have an address, writing each address out once.
+    fn name_addresses(&mut self) {
+        let (mut ids, mut text) = (HashMap::<_, _, RandomState>::default(), String::new());
+        for (address, sample) in std::mem::take(&mut self.addresses) {
+            self.samples[sample as usize].client =
+                *ids.entry(Network::from(address)).or_insert_with(|| {
+                    text.clear();
+                    push_address(&mut text, address);
+                    self.clients.intern(&text)
+                });
+        }
+    }
+
     /// Runs the patterns once for each distinct path.
     fn path_names(&self, rules: &RollupRules) -> (Interner, NamesByPath) {
         let mut interner = Interner::default();
@@ -210,48 +210,6 @@ impl NamesByPath {
     fn of(&self, path: u32) -> &[u32] {
         &self.ids[self.starts[path as usize]..self.starts[path as usize + 1]]
     }
-}
-
-/// The distinct values of `ranks`, in order.
-fn distinct(ranks: impl Iterator<Item = u32>) -> Vec<u32> {
-    let mut seen = HashSet::<u32, RandomState>::default();
-    ranks.for_each(|rank| _ = seen.insert(rank));
-    let mut distinct = Vec::from_iter(seen);
-    distinct.sort_unstable();
-    distinct
-}
-
-fn build(mut entries: Vec<Entry>, groups: &Sorted, names: &Sorted, tags: &Sorted) -> Rollup {
-    let row = |entry: &Entry| (u64::from(entry.group) << 32) | u64::from(entry.name);
-    entries.sort_unstable_by_key(row);
-    let used_groups =
-        entries.chunk_by(|a, b| a.group == b.group).map(|same| same[0].group).collect::<Vec<_>>();
-    let used_tags = distinct(entries.iter().map(|entry| entry.tag));
-    let list = |used: &[u32], sorted: &Sorted| -> Vec<String> {
-        used.iter().map(|rank| sorted.name(*rank).to_owned()).collect()
-    };
-    let index = |used: &[u32], rank: u32| used.partition_point(|known| *known < rank) as u32;
-
-    let mut builder = Builder::new(list(&used_groups, groups), list(&used_tags, tags));
-    for same in entries.chunk_by(|a, b| row(a) == row(b)) {
-        for entry in same {
-            let stat = Stat {
-                count: 1,
-                timed: u64::from(entry.latency_ns.is_some()),
-                duration_ns: entry.latency_ns.unwrap_or(0),
-            };
-            builder.add_cell(Cell {
-                status: entry.status,
-                tag: index(&used_tags, entry.tag),
-                stat,
-            });
-            if let Some(nanos) = entry.latency_ns {
-                builder.add_bucket(Bucket::of(nanos));
-            }
-        }
-        builder.finish_row(index(&used_groups, same[0].group), names.name(same[0].name));
-    }
-    builder.finish()
 }
 
 /// Adds the coarser slots to one table's minutes, which are in order.

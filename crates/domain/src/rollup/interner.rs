@@ -54,6 +54,10 @@ pub(super) struct Sorted<'a> {
 }
 
 impl<'a> Sorted<'a> {
+    pub(super) fn len(&self) -> usize {
+        self.names.len()
+    }
+
     pub(super) fn rank(&self, id: u32) -> u32 {
         self.ranks[id as usize]
     }

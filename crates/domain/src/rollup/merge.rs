@@ -1,7 +1,5 @@
 //! Sums rollups.
 
-use std::cmp::Ordering;
-
 use super::builder::Builder;
 use super::sort_key::SortKey;
 use super::{Cell, Rollup, Row, Stat};
@@ -31,6 +29,10 @@ impl<'a> Dictionary<'a> {
         self.0.partition_point(|known| *known < name) as u32
     }
 
+    pub(super) fn indexes(&self, names: &[&str]) -> Vec<u32> {
+        names.iter().map(|name| self.index(name)).collect()
+    }
+
     pub(super) fn to_list(&self) -> Vec<String> {
         self.0.iter().map(|name| (*name).to_owned()).collect()
     }
@@ -58,24 +60,18 @@ impl<'a> Source<'a> {
 pub(super) fn merge_sources(sources: &[Source<'_>]) -> Rollup {
     let groups = Dictionary::new(sources.iter().flat_map(|source| source.groups.iter().copied()));
     let tags = Dictionary::new(sources.iter().flat_map(|source| source.tags.iter().copied()));
-    let new_tags: Vec<Vec<u32>> = sources
-        .iter()
-        .map(|source| source.tags.iter().map(|tag| tags.index(tag)).collect())
-        .collect();
+    let new_tags: Vec<Vec<u32>> = sources.iter().map(|source| tags.indexes(&source.tags)).collect();
 
     let mut places = Vec::with_capacity(sources.iter().map(|source| source.names.len()).sum());
     for (source, number) in sources.iter().zip(0..) {
-        let new_groups: Vec<u32> = source.groups.iter().map(|group| groups.index(group)).collect();
+        let new_groups = groups.indexes(&source.groups);
         for ((index, name), row) in source.rollup.rows.iter().zip(&source.names).zip(0..) {
             let key = SortKey::new(new_groups[index.group as usize], name);
             places.push(Place { key, source: number, row });
         }
     }
     let name = |place: &Place| sources[place.source as usize].names[place.row as usize];
-    let order = |a: &Place, b: &Place| match a.key.cmp(&b.key) {
-        Ordering::Equal if !a.key.is_whole() => name(a).cmp(name(b)),
-        ordering => ordering,
-    };
+    let order = |a: &Place, b: &Place| a.key.compare(name(a), b.key, name(b));
     // The stable sort finds each source's sorted run and only merges them.
     places.sort_by(order);
 

@@ -7,12 +7,15 @@ mod builder;
 mod caps;
 mod codec;
 pub mod compaction;
+mod entries;
 mod fold;
 mod histogram;
 mod interner;
 mod merge;
 mod migration;
 mod patterns;
+mod reader;
+mod segments;
 mod sort_key;
 mod summary;
 #[cfg(test)]

@@ -1,5 +1,7 @@
 //! Compares most names as integers, which is several times faster than comparing their text.
 
+use std::cmp::Ordering;
+
 const PREFIX_BYTES: usize = 16;
 
 /// Orders as the pair of group and name does, except that long names may tie.
@@ -22,10 +24,13 @@ impl SortKey {
         Self { group, prefix: ((prefix >> 64) as u64, prefix as u64), length }
     }
 
-    /// Whether a tie with this key means that the names are equal.
+    /// Orders two keys, and looks at their names only to break a tie between long ones.
     #[inline]
-    pub(super) fn is_whole(self) -> bool {
-        usize::from(self.length) <= PREFIX_BYTES
+    pub(super) fn compare(self, name: &str, other: Self, other_name: &str) -> Ordering {
+        match self.cmp(&other) {
+            Ordering::Equal if usize::from(self.length) > PREFIX_BYTES => name.cmp(other_name),
+            ordering => ordering,
+        }
     }
 }
 
@@ -44,9 +49,7 @@ mod tests {
         for _ in 0..20_000 {
             let (a, b) = (name(), name());
             let (key, other) = (SortKey::new(0, &a), SortKey::new(0, &b));
-            if key != other || key.is_whole() {
-                assert_eq!(key.cmp(&other), a.cmp(&b), "{a:?} {b:?}");
-            }
+            assert_eq!(key.compare(&a, other, &b), a.cmp(&b), "{a:?} {b:?}");
         }
     }
 }

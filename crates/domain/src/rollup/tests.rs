@@ -148,6 +148,7 @@ fn damaged_segments_never_panic() {
         fold(&random_requests(5, 60), &rules_with_patterns())[&day(Table::Paths)].encode();
     for length in 0..segment.len() {
         assert!(Rollup::decode(&segment[..length]).is_err());
+        assert!(Rollup::from_segments(&[&segment, &segment[..length]]).is_err());
     }
     let mut random = fastrand::Rng::with_seed(6);
     for _ in 0..3000 {
@@ -155,6 +156,11 @@ fn damaged_segments_never_panic() {
         damaged[random.usize(..segment.len())] = random.u8(..);
         if let Ok(rollup) = Rollup::decode(&damaged) {
             assert!(Rollup::decode(&Rollup::merge([&rollup]).encode()).is_ok());
+        }
+        if let Ok(sum) = Rollup::from_segments(&[&segment, &damaged]) {
+            let parts = [&segment, &damaged].map(|part| Rollup::decode(part).unwrap());
+            assert_eq!(sum, Rollup::merge(&parts));
+            assert!(Rollup::decode(&sum.encode()).is_ok());
         }
     }
 }
@@ -188,6 +194,50 @@ fn caps_keep_the_busiest_the_allowed_and_the_labels() {
             ("example.com", "/assets/*", 1)
         ]
     );
+}
+
+/// Names on both sides of `(other)`, that name itself, and long ones that start alike.
+fn requests_for_many_names(seed: u64) -> Vec<AccessEvent<'static>> {
+    let mut random = fastrand::Rng::with_seed(seed);
+    let rename = |event| {
+        let start = ["!", "(other)", "/", "/a/long/shared/start/"][random.usize(..4)];
+        let path = start.to_owned() + ["", "1", "10", "2", "é"][random.usize(..5)];
+        AccessEvent { timestamp: START, path: path.into(), ..event }
+    };
+    random_requests(seed, 150).into_iter().map(rename).collect()
+}
+
+#[test]
+fn segments_are_summed_as_their_rollups_are() {
+    let rollup = |seed| {
+        fold(&requests_for_many_names(seed), &RollupRules::default())[&day(Table::Paths)].clone()
+    };
+    let rollups: Vec<_> = (0..9).map(rollup).chain([Rollup::default()]).collect();
+    let segments: Vec<_> = rollups.iter().map(Rollup::encode).collect();
+    for from in 0..=rollups.len() {
+        assert_eq!(
+            Rollup::from_segments(&segments[from..]).unwrap(),
+            Rollup::merge(&rollups[from..])
+        );
+    }
+}
+
+#[test]
+fn a_capped_slot_is_the_fold_of_its_requests_with_the_dropped_names_replaced() {
+    for (seed, paths) in [(1, 1), (2, 5), (3, 20), (4, 40)] {
+        let mut events = requests_for_many_names(seed);
+        let rules =
+            RollupRules { caps: Caps { paths, ..Caps::default() }, ..RollupRules::default() };
+        let capped = &fold(&events, &rules)[&day(Table::Paths)];
+        assert_eq!(capped.rows().filter(|row| row.name() != OTHER).count(), paths);
+        for event in &mut events {
+            let host = if event.host.is_empty() { NONE } else { &event.host };
+            if !capped.rows().any(|row| (row.group(), row.name()) == (host, &event.path)) {
+                event.path = OTHER.into();
+            }
+        }
+        assert_eq!(capped, &fold(&events, &RollupRules::default())[&day(Table::Paths)]);
+    }
 }
 
 #[test]
