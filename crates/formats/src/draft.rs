@@ -7,6 +7,9 @@ use domain::event::InvalidEvent;
 use domain::text::excerpt;
 use domain::{AccessEvent, Timestamp};
 
+/// A time given as a number is in nanoseconds from this size on.
+pub(crate) const NANOS_FROM: u64 = 100_000_000_000_000_000;
+
 /// Why one record of a batch is not counted.
 #[derive(Debug, Clone, PartialEq, Eq, thiserror::Error)]
 pub enum Rejection {
@@ -78,7 +81,7 @@ impl<'a> Value<'a> {
         let unit = match (self.scaled(1), self) {
             (Some(..100_000_000_000), _) => 1_000_000_000,
             (Some(..100_000_000_000_000), _) => 1_000_000,
-            (Some(..100_000_000_000_000_000), _) => 1_000,
+            (Some(..NANOS_FROM), _) => 1_000,
             (Some(_), _) => 1,
             (None, Self::Text(text)) => return text.parse().ok(),
             (None, _) => return None,

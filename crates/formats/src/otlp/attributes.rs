@@ -5,9 +5,16 @@ use crate::draft::Field;
 /// Holds a WAF alert as JSON, and makes the record an alert instead of a request.
 pub(super) const WAF_ALERT: &str = "access_monitor.waf_alert.v1";
 
-#[inline]
+/// A `match` on byte strings. The real one tests a byte at a time, where `==` tests eight.
+macro_rules! match_name {
+    ($name:ident { $($($known:literal)|+ => $field:expr,)+ }) => {
+        $(if $($name == $known)||+ { Some($field) } else)+ { None }
+    };
+}
+
+#[inline(always)]
 pub(super) fn field_named(name: &[u8]) -> Option<Field> {
-    Some(match name {
+    match_name!(name {
         // Traefik's names, which the encoder writes too.
         b"StartUTC" => Field::Start,
         b"RequestHost" => Field::Host,
@@ -50,6 +57,5 @@ pub(super) fn field_named(name: &[u8]) -> Option<Field> {
         b"http.request.resend_count" => Field::RetryAttempts,
         b"user_agent.original" | b"http.user_agent" => Field::UserAgent,
         b"http.response.body.size" | b"http.response_content_length" => Field::ResponseBytes,
-        _ => return None,
     })
 }

@@ -7,7 +7,8 @@ use domain::{AccessEvent, Timestamp};
 
 use super::attributes::{WAF_ALERT, field_named};
 use super::json::json_to_protobuf;
-use super::wire::{Broken, Wire, for_each_message, next_field};
+use super::usual::Usual;
+use super::wire::{Broken, Variant, Wire, for_each_message, key_and_value, next_field, text};
 use crate::draft::{Draft, Field, Rejection, Value};
 use crate::json::{InvalidJson, MAX_DEPTH, describe};
 
@@ -64,19 +65,56 @@ pub fn decode_protobuf(
     now: Timestamp,
     mut each: impl FnMut(Record<'_>),
 ) -> Result<(), Malformed> {
+    prefetch(body);
     for_each_record(body, |_| {}).map_err(|Broken| Malformed::Protobuf)?;
+    let mut event = AccessEvent::default();
     let read = |record| {
-        let mut draft = Draft::default();
-        match read_record(record, detail, now, &mut draft) {
-            Ok(None) => each(Record::Request(&draft.event)),
-            Ok(Some(mut alert)) => {
-                alert.sanitize();
-                each(Record::WafAlert(&alert));
-            }
-            Err(rejection) => each(Record::Rejected(rejection)),
+        if detail == Detail::Essentials
+            && let Some(usual) = Usual::read(record, now)
+        {
+            usual.write_to(&mut event);
+            return each(Record::Request(&event));
         }
+        read_fully(record, detail, now, &mut each);
     };
     for_each_record(body, read).map_err(|Broken| Malformed::Protobuf)
+}
+
+/// Calls `each` for every record of a protobuf body, with why [`decode`] would reject it, if it
+/// would. Unlike there, an error can follow some calls.
+pub fn check_protobuf(
+    body: &[u8],
+    now: Timestamp,
+    mut each: impl FnMut(Result<(), Rejection>),
+) -> Result<(), Malformed> {
+    let check = |record| {
+        if Usual::read(record, now).is_some() {
+            return each(Ok(()));
+        }
+        read_fully(record, Detail::Essentials, now, &mut |record| match record {
+            Record::Request(_) | Record::WafAlert(_) => each(Ok(())),
+            Record::Rejected(rejection) => each(Err(rejection)),
+        });
+    };
+    for_each_record(body, check).map_err(|Broken| Malformed::Protobuf)
+}
+
+fn read_fully(record: &[u8], detail: Detail, now: Timestamp, each: &mut dyn FnMut(Record<'_>)) {
+    let mut draft = Draft::default();
+    match read_record(record, detail, now, &mut draft) {
+        Ok(None) => each(Record::Request(&draft.event)),
+        Ok(Some(mut alert)) => {
+            alert.sanitize();
+            each(Record::WafAlert(&alert));
+        }
+        Err(rejection) => each(Record::Rejected(rejection)),
+    }
+}
+
+/// Hopping from record to record waits for memory at every hop. These reads wait together.
+fn prefetch(body: &[u8]) {
+    const CACHE_LINE_BYTES: usize = 64;
+    std::hint::black_box(body.iter().step_by(CACHE_LINE_BYTES).fold(0, |all, byte| all ^ byte));
 }
 
 fn for_each_record<'a>(body: &'a [u8], mut each: impl FnMut(&'a [u8])) -> Result<(), Broken> {
@@ -141,37 +179,10 @@ fn read_record<'a>(
     Ok(None)
 }
 
-/// The field of an `AnyValue` that is set.
-type Variant<'a> = (u64, Wire<'a>);
-
-#[inline(always)]
-fn key_and_value(mut attribute: &[u8]) -> Result<(&[u8], Option<Variant<'_>>), Broken> {
-    // Nearly every attribute is a short key and then a short value, with one byte for each length.
-    if let [0x0a, key_length @ ..0x80, rest @ ..] = attribute
-        && let Some((key, [0x12, length @ ..0x80, any_value @ ..])) =
-            rest.split_at_checked(usize::from(*key_length))
-        && any_value.len() == usize::from(*length)
-    {
-        return Ok((key, next_field(&mut { any_value })?));
-    }
-    let (mut key, mut value): (&[u8], _) = (&[], None);
-    while let Some(field) = next_field(&mut attribute)? {
-        match field {
-            (1, Wire::Bytes(bytes)) => key = bytes,
-            (2, Wire::Bytes(mut any_value)) => value = next_field(&mut any_value)?,
-            _ => {}
-        }
-    }
-    Ok((key, value))
-}
-
 #[inline(always)]
 fn to_value(variant: Variant<'_>) -> Result<Value<'_>, Rejection> {
     Ok(match variant {
-        (1 | 7, Wire::Bytes(bytes)) => Value::Text(match str::from_utf8(bytes) {
-            Ok(text) => Cow::Borrowed(text),
-            Err(_) => String::from_utf8_lossy(bytes),
-        }),
+        (1 | 7, Wire::Bytes(bytes)) => Value::Text(text(bytes)),
         (3, Wire::Varint(bits)) => Value::Integer(bits as i64),
         (4, Wire::Fixed64(bits)) => Value::Float(f64::from_bits(bits)),
         other => {

@@ -5,20 +5,10 @@ use domain::waf::WafAlert;
 use domain::{AccessEvent, varint};
 
 use super::attributes::WAF_ALERT;
-
-const RESOURCE_LOGS: u8 = bytes_field(1);
-const SCOPE_LOGS: u8 = bytes_field(2);
-const LOG_RECORD: u8 = bytes_field(2);
-const TIME_UNIX_NANO: u8 = (1 << 3) | 1;
-const ATTRIBUTE: u8 = bytes_field(6);
-const KEY: u8 = bytes_field(1);
-const VALUE: u8 = bytes_field(2);
-const STRING_VALUE: u8 = bytes_field(1);
-const INT_VALUE: u8 = 3 << 3;
-
-const fn bytes_field(number: u8) -> u8 {
-    (number << 3) | 2
-}
+use super::wire::{
+    ATTRIBUTE, INT_VALUE, KEY, LOG_RECORD, RESOURCE_LOGS, SCOPE_LOGS, STRING_VALUE, TIME_UNIX_NANO,
+    VALUE,
+};
 
 #[derive(Default)]
 pub struct Encoder {

@@ -4,9 +4,10 @@ mod attributes;
 mod decode;
 mod encode;
 mod json;
+mod usual;
 mod wire;
 
-pub use decode::{Detail, Malformed, Record, decode, decode_in, decode_protobuf};
+pub use decode::{Detail, Malformed, Record, check_protobuf, decode, decode_in, decode_protobuf};
 pub use encode::Encoder;
 pub use json::json_to_protobuf;
 

@@ -1,6 +1,23 @@
 //! Protobuf fields, read in place. prost would allocate for every attribute of every record.
 
+use std::borrow::Cow;
+
 use domain::varint;
+
+// The byte that starts each of these fields.
+pub(super) const RESOURCE_LOGS: u8 = bytes_field(1);
+pub(super) const SCOPE_LOGS: u8 = bytes_field(2);
+pub(super) const LOG_RECORD: u8 = bytes_field(2);
+pub(super) const TIME_UNIX_NANO: u8 = (1 << 3) | 1;
+pub(super) const ATTRIBUTE: u8 = bytes_field(6);
+pub(super) const KEY: u8 = bytes_field(1);
+pub(super) const VALUE: u8 = bytes_field(2);
+pub(super) const STRING_VALUE: u8 = bytes_field(1);
+pub(super) const INT_VALUE: u8 = 3 << 3;
+
+const fn bytes_field(number: u8) -> u8 {
+    (number << 3) | 2
+}
 
 #[derive(Clone, Copy)]
 pub(super) enum Wire<'a> {
@@ -51,4 +68,37 @@ pub(super) fn for_each_message<'a>(
         }
     }
     Ok(())
+}
+
+/// The field of an `AnyValue` that is set.
+pub(super) type Variant<'a> = (u64, Wire<'a>);
+
+#[inline(always)]
+pub(super) fn key_and_value(mut attribute: &[u8]) -> Result<(&[u8], Option<Variant<'_>>), Broken> {
+    // Nearly every attribute is a short key and then a short value, with one byte for each length.
+    if let [0x0a, key_length @ ..0x80, rest @ ..] = attribute
+        && let Some((key, [0x12, length @ ..0x80, any_value @ ..])) =
+            rest.split_at_checked(usize::from(*key_length))
+        && any_value.len() == usize::from(*length)
+    {
+        return Ok((key, next_field(&mut { any_value })?));
+    }
+    let (mut key, mut value): (&[u8], _) = (&[], None);
+    while let Some(field) = next_field(&mut attribute)? {
+        match field {
+            (1, Wire::Bytes(bytes)) => key = bytes,
+            (2, Wire::Bytes(mut any_value)) => value = next_field(&mut any_value)?,
+            _ => {}
+        }
+    }
+    Ok((key, value))
+}
+
+#[inline(always)]
+pub(super) fn text(bytes: &[u8]) -> Cow<'_, str> {
+    if bytes.is_empty() {
+        return Cow::Borrowed("");
+    }
+    // The lossy conversion is several times slower on text that needs no repair.
+    str::from_utf8(bytes).map_or_else(|_| String::from_utf8_lossy(bytes), Cow::Borrowed)
 }

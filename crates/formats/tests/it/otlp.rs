@@ -53,7 +53,7 @@ fn essentials(event: &AccessEvent<'_>) -> String {
     format!("{:?}", (timestamp, host, path, method, status, duration_ns, peer, forwarded_for))
 }
 
-/// Reads every detail, and checks that the essentials alone come out the same.
+/// Reads every detail, and checks that the quicker readers come out the same.
 fn read(body: &[u8]) -> Result<Vec<Outcome>, Malformed> {
     let mut outcomes = Vec::new();
     otlp::decode(body, NOW, |record| match record {
@@ -70,6 +70,11 @@ fn read(body: &[u8]) -> Result<Vec<Outcome>, Malformed> {
         Record::WafAlert(_) => {}
     })?;
     assert_eq!(full.next(), None);
+    let mut verdicts = Vec::new();
+    // It fails on JSON, which the others read.
+    if otlp::check_protobuf(body, NOW, |verdict| verdicts.extend(verdict.err())).is_ok() {
+        assert!(verdicts.iter().eq(outcomes.iter().filter_map(|outcome| outcome.as_ref().err())));
+    }
     Ok(outcomes)
 }
 
@@ -266,6 +271,58 @@ fn damaged_bodies_read_as_they_do_through_prost() {
         }
     }
     assert!(compared > 1000);
+}
+
+#[test]
+fn the_quicker_readers_agree_on_any_mix_of_usual_and_odd_records() {
+    let names = [
+        "StartUTC",
+        "DownstreamStatus",
+        "Duration",
+        "RequestHost",
+        "RequestPath",
+        "RequestMethod",
+        "ClientAddr",
+        "ClientHost",
+        "Overhead",
+        "url.query",
+        "http.server.duration",
+        "unknown",
+    ];
+    let values = [
+        text(""),
+        text("404"),
+        text("Example.COM:80"),
+        text(&"é".repeat(2000)),
+        Value::IntValue(-1),
+        Value::IntValue(0),
+        Value::IntValue(999),
+        Value::IntValue(65_736),
+        Value::IntValue(START / 1000),
+        Value::IntValue(START + 1),
+        Value::IntValue(i64::MAX),
+        Value::DoubleValue(200.0),
+        Value::BoolValue(true),
+        Value::BytesValue(vec![b'/', 0xff]),
+        Value::ArrayValue(ArrayValue::default()),
+    ];
+    let mut random = fastrand::Rng::with_seed(2);
+    let odd_record = |_| {
+        let mut odd = traefik_record();
+        odd.attributes.retain(|_| random.u8(..) > 20);
+        for _ in 0..random.usize(..3) {
+            let extra = (*random.choice(&names).unwrap(), random.choice(&values).unwrap().clone());
+            odd.attributes.extend(record(&[extra]).attributes);
+        }
+        random.shuffle(&mut odd.attributes);
+        odd
+    };
+    let body = request((0..4000).map(odd_record).collect()).encode_to_vec();
+    let accepted = read(&body).unwrap().iter().filter(|outcome| outcome.is_ok()).count();
+    assert!((2000..3800).contains(&accepted), "{accepted}");
+    let mut checked = 0;
+    otlp::check_protobuf(&body, NOW, |verdict| checked += usize::from(verdict.is_ok())).unwrap();
+    assert_eq!(checked, accepted);
 }
 
 #[test]

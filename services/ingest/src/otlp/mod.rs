@@ -7,7 +7,7 @@ use axum::http::StatusCode;
 use bytes::Bytes;
 use formats::Rejection;
 use formats::otlp::proto::{ExportLogsPartialSuccess, ExportLogsServiceResponse};
-use formats::otlp::{Detail, Encoder, Record, decode_protobuf, json_to_protobuf};
+use formats::otlp::{Detail, Encoder, Record, check_protobuf, decode_protobuf, json_to_protobuf};
 use runtime::ApiError;
 use tonic::Code;
 
@@ -48,9 +48,9 @@ fn check(body: Bytes, encoding: Encoding) -> Result<(Bytes, Tally), ApiError> {
         Encoding::Json => json_to_protobuf(&body).map_err(ApiError::bad_request)?.into(),
     };
     let (mut tally, mut too_deep, now) = (Tally::default(), false, runtime::now());
-    decode_protobuf(Detail::Essentials, &body, now, |record| match record {
-        Record::Request(_) | Record::WafAlert(_) => tally.accepted += 1,
-        Record::Rejected(rejection) => {
+    check_protobuf(&body, now, |outcome| match outcome {
+        Ok(()) => tally.accepted += 1,
+        Err(rejection) => {
             too_deep |= rejection == Rejection::TooDeep;
             tally.reject_record(rejection);
         }
