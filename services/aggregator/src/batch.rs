@@ -82,6 +82,11 @@ impl<'a> Batch<'a> {
         self.fold.len()
     }
 
+    /// Moves the present on, for a batch that is filled over time.
+    pub(crate) fn advance_to(&mut self, now: Timestamp) {
+        self.now = now;
+    }
+
     pub fn add_request(&mut self, event: &AccessEvent<'_>) {
         let client = event.client(&self.settings.trusted_proxies);
         self.fold.add(event, client);

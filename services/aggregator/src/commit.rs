@@ -1,51 +1,26 @@
 //! Counts a group of deliveries exactly once: fold, commit with their ids, then acknowledge.
 
-use std::collections::{BTreeMap, HashMap, HashSet};
 use std::sync::Arc;
 
 use bus::{Delivery, Receipt};
-use bytes::Bytes;
 use domain::Timestamp;
-use domain::delivery::DeliveryId;
-use formats::otlp::{self, Malformed, Record};
 use metrics::counter;
 use runtime::{Backoff, Stop, Throttle};
-use store::{Commit, CommitOutcome, Store};
+use store::{CommitOutcome, Store};
 use tokio::time::Instant;
 
-use crate::{Batch, Mode, Settings};
+use crate::Settings;
+use crate::folding::{Contents, fold};
+use crate::group::{Group, Share};
+use crate::lane::Lane;
 
 pub struct Committer {
     store: Store,
     settings: Arc<Settings>,
     stop: Stop,
+    lane: Lane,
     store_log: Throttle,
     input_log: Throttle,
-}
-
-#[derive(Clone)]
-struct Message {
-    id: DeliveryId,
-    /// Counts only if its id is new. A first delivery with no id of its own always counts, since
-    /// its body may have been published twice on purpose.
-    is_claim: bool,
-    body: Bytes,
-    received_at: Timestamp,
-}
-
-/// One shard's part of a group.
-#[derive(Default)]
-struct Share {
-    messages: Vec<Message>,
-    receipts: Vec<(DeliveryId, Box<dyn Receipt>)>,
-}
-
-struct Folded {
-    commit: Commit,
-    requests: usize,
-    rejected: u64,
-    latest_request: Timestamp,
-    unreadable: HashMap<DeliveryId, Malformed>,
 }
 
 impl Committer {
@@ -54,37 +29,46 @@ impl Committer {
             store,
             settings,
             stop,
+            lane: Lane::new("fold"),
             store_log: Throttle::default(),
             input_log: Throttle::default(),
         }
     }
 
+    /// A group that starts with `first`; `None` if that had to be given back.
+    pub async fn begin(&self, first: Delivery) -> Option<Group<'_>> {
+        let shards = self.persist(|| self.store.shards(), || can_wait(&*first.receipt)).await?;
+        let mut group = Group::new(&self.settings, &self.lane, shards);
+        group.add(first);
+        Some(group)
+    }
+
     /// Returns when the latest request ended; `None` if deliveries had to be given back.
-    pub async fn commit(&self, mut group: Vec<Delivery>) -> Option<Timestamp> {
-        group.retain(|delivery| delivery.receipt.is_live());
-        let worth_waiting = || group.iter().all(|delivery| can_wait(&*delivery.receipt));
-        let shards = self.persist(|| self.store.shards(), worth_waiting).await?;
-        let mut latest_request = Timestamp::default();
-        for (shard, share) in split(group, shards) {
-            latest_request = latest_request.max(self.commit_share(shard, share).await?);
+    #[tracing::instrument(skip_all, fields(deliveries = group.deliveries()))]
+    pub async fn commit(&self, group: Group<'_>) -> Option<Timestamp> {
+        let (started, mut latest_request) = (Instant::now(), Timestamp::default());
+        for share in group.close().await {
+            latest_request = latest_request.max(self.commit_share(share).await?);
         }
+        metrics::histogram!("access_monitor_aggregator_commit_duration_seconds")
+            .record(started.elapsed());
         Some(latest_request)
     }
 
-    #[tracing::instrument(name = "commit", skip_all, fields(shard, deliveries = share.receipts.len()))]
-    async fn commit_share(&self, shard: u16, share: Share) -> Option<Timestamp> {
-        let Share { mut messages, receipts } = share;
-        let started = Instant::now();
-        let folded = loop {
-            let (settings, to_fold) = (self.settings.clone(), messages.clone());
-            let folding = tokio::task::spawn_blocking(move || fold(&settings, shard, &to_fold));
-            let folded = folding.await.expect("folding does not panic");
+    async fn commit_share(&self, share: Share) -> Option<Timestamp> {
+        let Share { mut messages, receipts, mut folded } = share;
+        let contents = loop {
             let worth_waiting = || receipts.iter().all(|(_, receipt)| can_wait(&**receipt));
             match self.persist(|| self.store.commit(&folded.commit), worth_waiting).await? {
                 CommitOutcome::Duplicates(ids) => {
                     messages.retain(|message| !ids.contains(&message.id))
                 }
-                CommitOutcome::Committed | CommitOutcome::CheckpointMoved => break folded,
+                CommitOutcome::Committed | CommitOutcome::CheckpointMoved => break folded.contents,
+            }
+            let (settings, rest) = (self.settings.clone(), messages.clone());
+            match self.lane.run(move || fold(&settings, rest)).await.pop_first() {
+                Some((_, again)) => folded = again,
+                None => break Contents::default(),
             }
         };
 
@@ -92,16 +76,14 @@ impl Committer {
             counter!("access_monitor_aggregator_deliveries_total", "outcome" => outcome)
                 .increment(count as u64);
         };
-        deliveries("counted", messages.len() - folded.unreadable.len());
+        deliveries("counted", messages.len() - contents.unreadable.len());
         deliveries("duplicate", receipts.len() - messages.len());
-        deliveries("parked", folded.unreadable.len());
-        counter!("access_monitor_aggregator_requests_total").increment(folded.requests as u64);
-        counter!("access_monitor_aggregator_rejected_records_total").increment(folded.rejected);
-        metrics::histogram!("access_monitor_aggregator_commit_duration_seconds")
-            .record(started.elapsed());
+        deliveries("parked", contents.unreadable.len());
+        counter!("access_monitor_aggregator_requests_total").increment(contents.requests);
+        counter!("access_monitor_aggregator_rejected_records_total").increment(contents.rejected);
 
         for (id, receipt) in receipts {
-            let Some(reason) = folded.unreadable.get(&id) else {
+            let Some(reason) = contents.unreadable.get(&id) else {
                 receipt.ack().await;
                 continue;
             };
@@ -110,7 +92,7 @@ impl Committer {
             }
             receipt.park(&reason.to_string()).await;
         }
-        Some(folded.latest_request)
+        Some(contents.latest_request)
     }
 
     /// Repeats a store call until it works, or until waiting for it makes no more sense.
@@ -141,54 +123,4 @@ impl Committer {
 /// A delivery whose channel has closed is already on its way to a consumer again.
 fn can_wait(receipt: &dyn Receipt) -> bool {
     receipt.is_live() && !receipt.sender_waits()
-}
-
-/// Gives each delivery its id and its shard. Of two with one id, only the first is folded.
-fn split(group: Vec<Delivery>, shards: u16) -> BTreeMap<u16, Share> {
-    let mut shares: BTreeMap<u16, Share> = BTreeMap::new();
-    let mut copies: HashMap<DeliveryId, u64> = HashMap::new();
-    let mut seen = HashSet::new();
-    for Delivery { id: own_id, body, redelivered, published_at, receipt } in group {
-        let id = own_id.unwrap_or_else(|| {
-            let hash = DeliveryId::derived(&[b"body", &body]);
-            let copy = copies.entry(hash).or_default();
-            *copy += 1;
-            DeliveryId::derived(&[&hash.to_bytes(), &copy.to_le_bytes()])
-        });
-        let share = shares.entry(id.shard(shards)).or_default();
-        share.receipts.push((id, receipt));
-        if seen.insert(id) {
-            let received_at = published_at.unwrap_or_else(runtime::now);
-            let is_claim = own_id.is_some() || redelivered;
-            share.messages.push(Message { id, is_claim, body, received_at });
-        }
-    }
-    shares
-}
-
-fn fold(settings: &Settings, shard: u16, messages: &[Message]) -> Folded {
-    let mut batch = Batch::new(settings, Mode::Live, runtime::now());
-    let (mut rejected, mut latest_request) = (0, Timestamp::default());
-    let (mut claims, mut marks, mut unreadable) = (Vec::new(), Vec::new(), HashMap::new());
-    for message in messages {
-        let outcome =
-            otlp::decode_in(settings.detail(), &message.body, message.received_at, |record| {
-                match record {
-                    Record::Request(event) => {
-                        latest_request = latest_request.max(event.ended_at());
-                        batch.add_request(event);
-                    }
-                    Record::WafAlert(alert) => batch.add_waf_alert(alert),
-                    Record::Rejected(_) => rejected += 1,
-                }
-            });
-        match outcome {
-            Err(reason) => drop(unreadable.insert(message.id, reason)),
-            Ok(()) if message.is_claim => claims.push(message.id),
-            Ok(()) => marks.push(message.id),
-        }
-    }
-    let requests = batch.requests();
-    let commit = Commit { claims, marks, ..batch.into_commit(shard) };
-    Folded { commit, requests, rejected, latest_request, unreadable }
 }

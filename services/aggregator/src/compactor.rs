@@ -6,13 +6,14 @@ use std::time::Duration;
 
 use bytes::Bytes;
 use domain::rollup::Rollup;
-use domain::rollup::compaction::{SETTLED_AFTER, segments_to_merge};
+use domain::rollup::compaction::{SETTLED_AFTER, is_due, segments_to_merge};
 use domain::slot::{Slot, Table};
 use futures_util::{StreamExt, TryStreamExt, stream};
 use runtime::{Context, Stop, Throttle};
 use store::{CrowdedSlot, Lease, Store};
 
 use crate::Settings;
+use crate::lane::Lane;
 
 const INTERVAL: Duration = Duration::from_secs(1);
 const SLOTS_PER_PASS: usize = 512;
@@ -22,43 +23,47 @@ const SLOTS_AT_ONCE: usize = 2;
 const LEASE_TTL: Duration = Duration::from_secs(5);
 
 pub async fn run(context: Context, settings: Arc<Settings>, stop: Stop) {
-    let log = Throttle::default();
-    while stop.until(tokio::time::sleep(INTERVAL)).await.is_some() {
-        if let Some(Err(error)) = stop.until(pass(&context, &settings)).await
-            && let Some(held_back) = log.allow()
-        {
-            tracing::warn!(%error, held_back, "cannot compact");
-        }
+    let merger = Merger::new(settings);
+    let (log, mut pause) = (Throttle::default(), INTERVAL);
+    while stop.sleep(pause).await {
+        pause = match stop.until(pass(&context, &merger)).await {
+            Some(Ok(true)) => Duration::ZERO,
+            Some(Err(error)) if let Some(held_back) = log.allow() => {
+                tracing::warn!(%error, held_back, "cannot compact");
+                INTERVAL
+            }
+            _ => INTERVAL,
+        };
     }
 }
 
-async fn pass(context: &Context, settings: &Arc<Settings>) -> store::Result<()> {
-    let store = context.store();
+/// Returns whether it made headway and left work undone.
+async fn pass(context: &Context, merger: &Merger) -> store::Result<bool> {
+    let (store, mut is_behind) = (context.store(), false);
     // Replicas start at different shards, and so share them out.
     let mut shards: Vec<u16> = (0..store.shards().await?).collect();
     fastrand::shuffle(&mut shards);
     for shard in shards {
-        let merges = due_merges(store, shard, Duration::ZERO).await?;
+        let Due { merges, has_more } = due_merges(store, shard, Duration::ZERO).await?;
         let lease = Lease::new(store, &format!("compactor-{shard}"), context.instance(), LEASE_TTL);
         // A store that is out of memory refuses the lease, and that is when compaction helps most.
         if merges.is_empty() || lease.hold().await == Ok(false) {
             continue;
         }
-        merge_each(store, settings, shard, merges).await?;
+        is_behind |= merge_each(store, merger, shard, merges).await? > 0 && has_more;
         lease.release().await?;
     }
-    Ok(())
+    Ok(is_behind)
 }
 
 /// Merges every slot down to one segment, without waiting for it to settle.
 pub async fn compact_all(store: &Store, settings: &Arc<Settings>) -> store::Result<()> {
+    let merger = Merger::new(settings.clone());
     for shard in 0..store.shards().await? {
+        // Waiting until nothing is due would never end under live traffic.
         loop {
-            let merges = due_merges(store, shard, SETTLED_AFTER).await?;
-            // Slots that live traffic keeps writing to are always due again, but they are few.
-            let is_last = merges.len() < SLOTS_PER_PASS / 2
-                && merges.iter().all(|merge| merge.segments.len() < SLOTS_PER_PASS / 2);
-            if merge_each(store, settings, shard, merges).await? == 0 || is_last {
+            let Due { merges, has_more } = due_merges(store, shard, SETTLED_AFTER).await?;
+            if merge_each(store, &merger, shard, merges).await? == 0 || !has_more {
                 break;
             }
         }
@@ -66,26 +71,33 @@ pub async fn compact_all(store: &Store, settings: &Arc<Settings>) -> store::Resu
     Ok(())
 }
 
-/// The crowded slots, each with only the segments to merge now.
-async fn due_merges(
-    store: &Store,
-    shard: u16,
-    min_idle: Duration,
-) -> store::Result<Vec<CrowdedSlot>> {
-    let mut slots = store.crowded_slots(shard, SLOTS_PER_PASS).await?;
-    slots.retain_mut(|crowded| {
-        crowded.segments.sort_unstable_by_key(|segment| (segment.bytes, segment.id));
-        let sizes: Vec<_> = crowded.segments.iter().map(|segment| segment.bytes).collect();
-        crowded.segments.truncate(segments_to_merge(&sizes, crowded.idle.max(min_idle)));
-        !crowded.segments.is_empty()
+struct Due {
+    /// The crowded slots, each with only the segments to merge now.
+    merges: Vec<CrowdedSlot>,
+    /// Those merges will leave some slot due, even if nothing is written meanwhile.
+    has_more: bool,
+}
+
+async fn due_merges(store: &Store, shard: u16, min_idle: Duration) -> store::Result<Due> {
+    let mut merges = store.crowded_slots(shard, SLOTS_PER_PASS).await?;
+    let mut has_more = false;
+    merges.retain_mut(|CrowdedSlot { segments, idle, .. }| {
+        segments.sort_unstable_by_key(|segment| (segment.bytes, segment.id));
+        let sizes: Vec<_> = segments.iter().map(|segment| segment.bytes).collect();
+        let idle = min_idle.max(*idle);
+        segments.truncate(segments_to_merge(&sizes, idle));
+        has_more |= !segments.is_empty() && is_due(sizes.len() - segments.len() + 1, idle);
+        !segments.is_empty()
     });
-    Ok(slots)
+    // The store lists half from its oldest slots and half from its newest.
+    has_more |= merges.len() >= SLOTS_PER_PASS / 2;
+    Ok(Due { merges, has_more })
 }
 
 /// Returns how many merges were stored.
 async fn merge_each(
     store: &Store,
-    settings: &Arc<Settings>,
+    merger: &Merger,
     shard: u16,
     merges: Vec<CrowdedSlot>,
 ) -> store::Result<u64> {
@@ -96,7 +108,7 @@ async fn merge_each(
         alike.entry((crowded.slot.table, sizes)).or_default().push(crowded);
     }
     let stored = stream::iter(alike.into_values())
-        .map(|slots| merge_alike(store, settings.clone(), shard, slots))
+        .map(|slots| merge_alike(store, merger, shard, slots))
         .buffer_unordered(SLOTS_AT_ONCE)
         .try_fold(0, |count, stored| async move { Ok(count + stored) })
         .await?;
@@ -107,7 +119,7 @@ async fn merge_each(
 /// Merges slots of one table, and returns how many it stored.
 async fn merge_alike(
     store: &Store,
-    settings: Arc<Settings>,
+    merger: &Merger,
     shard: u16,
     slots: Vec<CrowdedSlot>,
 ) -> store::Result<u64> {
@@ -117,7 +129,7 @@ async fn merge_alike(
         parts.sort_unstable();
         let merged = match last.take() {
             Some((same, merged)) if same == parts => Some(merged),
-            _ => merge(settings.clone(), slot, parts.clone()).await,
+            _ => merger.merge(slot, parts.clone()).await,
         };
         let Some(merged) = merged else { continue };
         stored += u64::from(store.replace_segments(shard, slot, &segments, merged.clone()).await?);
@@ -126,16 +138,29 @@ async fn merge_alike(
     Ok(stored)
 }
 
-async fn merge(settings: Arc<Settings>, slot: Slot, parts: Vec<Bytes>) -> Option<Bytes> {
-    static LOG: Throttle = Throttle::new(Duration::from_secs(60));
-    let merging = tokio::task::spawn_blocking(move || {
-        Rollup::from_segments(&parts).map(|sum| sum.capped(slot.table, &settings.rules).encode())
-    });
-    let merged = merging.await.expect("merging does not panic");
-    if let Err(error) = &merged
-        && let Some(held_back) = LOG.allow()
-    {
-        tracing::error!(%slot, %error, held_back, "leaving a slot as it is");
+struct Merger {
+    settings: Arc<Settings>,
+    lane: Lane,
+}
+
+impl Merger {
+    fn new(settings: Arc<Settings>) -> Self {
+        Self { settings, lane: Lane::new("merge") }
     }
-    merged.ok().map(Bytes::from)
+
+    async fn merge(&self, slot: Slot, parts: Vec<Bytes>) -> Option<Bytes> {
+        static LOG: Throttle = Throttle::new(Duration::from_secs(60));
+        let settings = self.settings.clone();
+        let merging = self.lane.run(move || {
+            Rollup::from_segments(&parts)
+                .map(|sum| sum.capped(slot.table, &settings.rules).encode())
+        });
+        let merged = merging.await;
+        if let Err(error) = &merged
+            && let Some(held_back) = LOG.allow()
+        {
+            tracing::error!(%slot, %error, held_back, "leaving a slot as it is");
+        }
+        merged.ok().map(Bytes::from)
+    }
 }

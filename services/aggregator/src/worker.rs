@@ -3,12 +3,13 @@
 use std::sync::Arc;
 use std::time::Duration;
 
-use bus::{Consumer, Delivery};
+use bus::Consumer;
 use domain::Timestamp;
 use runtime::{Context, Stop};
 use tokio::time::{Instant, timeout};
 
 use crate::commit::Committer;
+use crate::group::Group;
 use crate::{SERVICE, Settings};
 
 /// A group is committed after this long, however fast deliveries come.
@@ -38,8 +39,11 @@ pub async fn run(context: Context, settings: Arc<Settings>, mut consumer: Consum
                 continue;
             }
         };
-        let (group, is_idle) = gather(first, &mut consumer, prefetch).await;
-        let published_at = group.iter().filter_map(|delivery| delivery.published_at).max();
+        // Senders that wait for the commit send nothing more until it is done.
+        let patience = (!first.receipt.sender_waits()).then_some(IDLE_AFTER);
+        let Some(mut group) = committer.begin(first).await else { continue };
+        let is_idle = gather(&mut group, &mut consumer, prefetch, patience).await;
+        let published_at = group.published_at();
         let gathered_at = is_idle.then(runtime::now);
         if let Some(latest_request) = committer.commit(group).await {
             // The collector's messages do not say when they were published.
@@ -48,25 +52,24 @@ pub async fn run(context: Context, settings: Arc<Settings>, mut consumer: Consum
     }
 }
 
-/// The deliveries to commit together, and whether the queue ran idle.
+/// Fills the group, waiting up to `patience` for each delivery. Returns whether the queue ran idle.
 async fn gather(
-    first: Delivery,
+    group: &mut Group<'_>,
     consumer: &mut Consumer,
     prefetch: usize,
-) -> (Vec<Delivery>, bool) {
-    // Senders that wait for the commit send nothing more until it is done.
-    let senders_wait = first.receipt.sender_waits();
+    patience: Option<Duration>,
+) -> bool {
     let deadline = Instant::now() + MAX_GATHERING;
-    let mut bytes = first.body.len();
-    let mut group = vec![first];
-    while group.len() < prefetch && bytes < MAX_GROUP_BYTES && Instant::now() < deadline {
-        let next = match consumer.try_next() {
-            None if !senders_wait => timeout(IDLE_AFTER, consumer.next()).await.ok().flatten(),
-            next => next,
+    while group.deliveries() < prefetch
+        && group.bytes() < MAX_GROUP_BYTES
+        && Instant::now() < deadline
+    {
+        let next = match (consumer.try_next(), patience) {
+            (None, Some(patience)) => timeout(patience, consumer.next()).await.ok().flatten(),
+            (next, _) => next,
         };
-        let Some(delivery) = next else { return (group, true) };
-        bytes += delivery.body.len();
-        group.push(delivery);
+        let Some(delivery) = next else { return true };
+        group.add(delivery);
     }
-    (group, false)
+    false
 }

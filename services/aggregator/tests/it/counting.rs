@@ -1,9 +1,10 @@
 use std::sync::Arc;
 
-use aggregator::Settings;
+use aggregator::{Batch, Mode, Settings};
 use base64::Engine;
 use bus::rabbitmq::Options;
 use bus::{BusError, Message, Topic};
+use domain::AccessEvent;
 use domain::slot::{Granularity, Slot, Table};
 use reqwest::Method;
 use serde_json::{Value, json};
@@ -47,6 +48,24 @@ async fn compaction_bounds_a_slot_and_keeps_its_counts() {
     aggregator::compact_all(&store, &Arc::new(Settings::new(&config(settings)))).await.unwrap();
     assert_eq!(segments().await, 1);
     assert_eq!(counts(&store, Table::Paths).await, "a(other)=30 a/busy=60");
+}
+
+#[tokio::test]
+async fn a_slot_too_large_for_one_merge_is_compacted_to_the_end() {
+    let (store, settings) = (store::sqlite::in_memory(), Arc::new(Settings::new(&config(""))));
+    for _ in 0..7 {
+        let mut batch = Batch::new(&settings, Mode::History, TIME);
+        for number in 0..400 {
+            let path = format!("/{number}/{}", "a".repeat(2000)).into();
+            batch.add_request(&AccessEvent { timestamp: TIME, path, ..AccessEvent::default() });
+        }
+        store.commit(&batch.into_commit(0)).await.unwrap();
+    }
+    aggregator::compact_all(&store, &settings).await.unwrap();
+    let slot = Slot::holding(Table::Paths, Granularity::Day, TIME);
+    assert_eq!(store.read(&[slot]).await.unwrap()[0].len(), 1);
+    let paths = rollup(&store, Table::Paths, Granularity::Day).await;
+    assert_eq!(paths.rows().map(|row| row.count()).collect::<Vec<_>>(), [7; 400]);
 }
 
 #[tokio::test]
