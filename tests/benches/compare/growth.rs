@@ -20,25 +20,24 @@ async fn cost(variety: Variety, events: usize) -> f64 {
 }
 
 pub async fn measure(report: &mut Report) {
-    let usual = cost(USUAL, EVENTS * 3).await;
     for (what, variety, events) in [
         ("events", USUAL, EVENTS * 30),
         ("paths", Variety::Fixed { paths: 5000, clients: 10_000 }, EVENTS * 3),
         ("clients", Variety::Fixed { paths: 500, clients: 100_000 }, EVENTS * 3),
     ] {
+        // On both sides, as the machine's speed drifts.
+        let before = cost(USUAL, EVENTS * 3).await;
+        let tenfold = cost(variety, events).await;
+        let usual = before.midpoint(cost(USUAL, EVENTS * 3).await);
         let what = format!("processor seconds, ten times the {what}");
-        report.pair(
-            (&what, cost(variety, events).await),
-            ("900,000 usual events", usual),
-            Goal::AtMost(10.0),
-        );
+        report.pair((&what, tenfold), ("900,000 usual events", usual), Goal::AtMost(10.0));
     }
 
     let (mut deployment, mut traffic) =
         (Deployment::start(Shape::Services, "").await, Traffic::new(Variety::Endless));
-    for round in 1..=10 {
+    for round in 1..=30 {
         deployment.throughput(&load::otlp_posts(&traffic.bodies(EVENTS)), EVENTS).await;
-        if [2, 5, 10].contains(&round) {
+        if [3, 10, 30].contains(&round) {
             let what = format!(
                 "peak resident MB after {} events, every path and client new",
                 crate::report::number((round * EVENTS) as f64)

@@ -15,10 +15,16 @@ mod traffic;
 
 use report::Report;
 
+const PARTS: [&str; 7] = ["pipeline", "streams", "import", "storage", "gate", "latency", "growth"];
+
 #[tokio::main]
 async fn main() {
     let chosen: Vec<String> =
         std::env::args().skip(1).filter(|word| !word.starts_with('-')).collect();
+    if let Some(unknown) = chosen.iter().find(|word| !PARTS.contains(&word.as_str())) {
+        eprintln!("there is no part called {unknown:?}: choose among {}", PARTS.join(", "));
+        std::process::exit(2);
+    }
     let runs = |part: &str| chosen.is_empty() || chosen.iter().any(|word| word == part);
     let mut report = Report::default();
     if runs("pipeline") {

@@ -10,7 +10,7 @@ use crate::{baselines, load};
 const EVENTS: usize = 3_000_000;
 const DISTINCT_EVENTS: usize = 200_000;
 /// The contenders take turns, and each is given its median.
-const ROUNDS: usize = 3;
+const ROUNDS: usize = 5;
 
 pub async fn compare(report: &mut Report) {
     let mut rates: [Vec<f64>; 4] = Default::default();
