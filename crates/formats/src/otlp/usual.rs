@@ -24,14 +24,15 @@ pub(super) struct Usual<'a> {
 
 impl<'a> Usual<'a> {
     /// The record, if it is a usual one that can be counted.
-    #[inline(always)]
+    // It is slower when inlined into the loops over a body.
+    #[inline(never)]
     pub(super) fn read(mut record: &'a [u8], now: Timestamp) -> Option<Self> {
         let mut usual = Self::default();
         let (mut start, mut status, mut path) = (None, None, None);
         while !record.is_empty() {
             let [ATTRIBUTE, rest @ ..] = record else {
                 match next_field(&mut record).ok()?? {
-                    (5, Wire::Bytes(body)) => _ = scalar(body)?,
+                    (5, Wire::Bytes(body)) => skip_scalar(body)?,
                     // An attribute whose tag is padded.
                     (6, _) => return None,
                     _ => {}
@@ -41,24 +42,19 @@ impl<'a> Usual<'a> {
             record = rest;
             let mut attribute = take_bytes(&mut record)?;
             let name = take_tagged(KEY, &mut attribute)?;
-            let value =
-                scalar(take_tagged(VALUE, &mut attribute).filter(|_| attribute.is_empty())?)?;
-            match (field_named(name), value) {
-                (Some(Field::Start), Scalar::Integer(nanos)) => start = Some(integer(nanos)?),
-                (Some(Field::Status), Scalar::Integer(code)) => {
-                    status = Some(u16::try_from(integer(code)?).ok()?);
-                }
-                (Some(Field::DurationNs), Scalar::Integer(nanos)) => {
-                    usual.duration_ns = Some(integer(nanos)?);
-                }
-                (Some(Field::Host), Scalar::Text(text)) => usual.host = text,
-                (Some(Field::Path), Scalar::Text(text)) => path = Some(text),
-                (Some(Field::Method), Scalar::Text(text)) => usual.method = text,
-                (Some(Field::Peer), Scalar::Text(text)) => usual.peer = text,
-                (Some(Field::ForwardedFor), Scalar::Text(text)) => usual.forwarded_for = text,
-                (Some(field), _) if field.is_essential() => return None,
-                (None, _) if name == WAF_ALERT.as_bytes() => return None,
-                _ => {}
+            let value = take_tagged(VALUE, &mut attribute).filter(|_| attribute.is_empty())?;
+            match field_named(name) {
+                Some(Field::Start) => start = Some(integer(value)?),
+                Some(Field::Status) => status = Some(u16::try_from(integer(value)?).ok()?),
+                Some(Field::DurationNs) => usual.duration_ns = Some(integer(value)?),
+                Some(Field::Host) => usual.host = string(value)?,
+                Some(Field::Path) => path = Some(string(value)?),
+                Some(Field::Method) => usual.method = string(value)?,
+                Some(Field::Peer) => usual.peer = string(value)?,
+                Some(Field::ForwardedFor) => usual.forwarded_for = string(value)?,
+                Some(field) if field.is_essential() => return None,
+                None if name == WAF_ALERT.as_bytes() => return None,
+                _ => skip_scalar(value)?,
             }
         }
         usual.start =
@@ -83,30 +79,25 @@ impl<'a> Usual<'a> {
     }
 }
 
-/// An `AnyValue` that is sound, and is neither a list nor a map.
-enum Scalar<'a> {
-    Text(&'a [u8]),
-    /// Still encoded, as most are not needed.
-    Integer(&'a [u8]),
-    Other,
+/// `None` unless the `AnyValue` is sound, and is neither a list nor a map.
+#[inline(always)]
+fn skip_scalar(mut any_value: &[u8]) -> Option<()> {
+    match any_value {
+        [STRING_VALUE, ..] => string(any_value).map(drop),
+        [INT_VALUE, digits @ ..] => (digits.len() <= 10 && *digits.last()? < 0x80).then_some(()),
+        _ => matches!(next_field(&mut any_value), Ok(None | Some((2 | 4, _)))).then_some(()),
+    }
 }
 
 #[inline(always)]
-fn scalar(mut any_value: &[u8]) -> Option<Scalar<'_>> {
-    match any_value {
-        [STRING_VALUE, rest @ ..] => take_bytes(&mut { rest }).map(Scalar::Text),
-        [INT_VALUE, digits @ ..] => {
-            (digits.len() <= 10 && *digits.last()? < 0x80).then_some(Scalar::Integer(digits))
-        }
-        _ => matches!(next_field(&mut any_value).ok()?, None | Some((2 | 4, _)))
-            .then_some(Scalar::Other),
-    }
+fn string(mut any_value: &[u8]) -> Option<&[u8]> {
+    take_tagged(STRING_VALUE, &mut any_value)
 }
 
 /// `None` if it is negative.
 #[inline(always)]
-fn integer(mut digits: &[u8]) -> Option<u64> {
-    varint::take(&mut digits).filter(|bits| bits.cast_signed() >= 0)
+fn integer(any_value: &[u8]) -> Option<u64> {
+    varint::take(&mut any_value.strip_prefix(&[INT_VALUE])?).filter(|bits| bits.cast_signed() >= 0)
 }
 
 #[inline(always)]
