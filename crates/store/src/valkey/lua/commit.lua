@@ -7,9 +7,7 @@ local function is_committed(id)
 end
 
 local function remember(list)
-  for first = 1, #list, 1000 do
-    redis.call('SADD', ids, unpack(list, first, math.min(first + 999, #list)))
-  end
+  am.call_for_all('SADD', ids, list)
 end
 
 local function end_generation_if_due()

@@ -34,6 +34,21 @@ function am.list()
   return items
 end
 
+-- Runs a command on `key` with all of `items`, which may be pairs, and joins the lists that it
+-- answers with. One call for many is several times cheaper, but `unpack` has a limit.
+function am.call_for_all(command, key, items)
+  local answers = {}
+  for first = 1, #items, 1000 do
+    local answer = redis.call(command, key, unpack(items, first, math.min(first + 999, #items)))
+    if type(answer) == 'table' then
+      for index = 1, #answer do
+        answers[first + index - 1] = answer[index]
+      end
+    end
+  end
+  return answers
+end
+
 -- Lua's own conversion keeps only 14 digits.
 function am.integer_text(number)
   return string.format('%.0f', number)
@@ -93,11 +108,13 @@ function am.collection()
   return collection
 end
 
--- A document's value; false if it is missing or has expired.
-function am.live_value(collection, key)
-  local expiry = redis.call('ZSCORE', collection.expiries, key)
-  if expiry and tonumber(expiry) <= am.now then
-    return false
+-- For each key, its document's value; false if it is missing or has expired.
+function am.live_values(collection, keys)
+  local values = am.call_for_all('HMGET', collection.values, keys)
+  for index, expiry in ipairs(am.call_for_all('ZMSCORE', collection.expiries, keys)) do
+    if expiry and tonumber(expiry) <= am.now then
+      values[index] = false
+    end
   end
-  return redis.call('HGET', collection.values, key)
+  return values
 end

@@ -11,16 +11,15 @@ else
   found = redis.call('ZRANGEBYSCORE', collection.ranks, min, max, 'WITHSCORES', 'LIMIT', 0, page)
 end
 
-local reply = {}
-for index = 1, #found, 2 do
-  if #reply >= limit * 3 then
-    break
-  end
-  local value = am.live_value(collection, found[index])
-  if value then
-    table.insert(reply, found[index])
-    table.insert(reply, tonumber(found[index + 1]))
-    table.insert(reply, value)
+local keys, reply = {}, {}
+for index = 1, #found / 2 do
+  keys[index] = found[index * 2 - 1]
+end
+for index, value in ipairs(am.live_values(collection, keys)) do
+  local length = #reply
+  if value and length < limit * 3 then
+    reply[length + 1], reply[length + 2] = keys[index], tonumber(found[index * 2])
+    reply[length + 3] = value
   end
 end
 return reply

@@ -13,20 +13,38 @@ local function take_change()
   return change
 end
 
-local function remove(key)
-  redis.call('HDEL', collection.values, key)
-  redis.call('ZREM', collection.ranks, key)
-  redis.call('ZREM', collection.expiries, key)
+local function remove(keys)
+  am.call_for_all('HDEL', collection.values, keys)
+  am.call_for_all('ZREM', collection.ranks, keys)
+  am.call_for_all('ZREM', collection.expiries, keys)
 end
 
-local function put(change)
-  redis.call('HSET', collection.values, change.key, change.value)
-  redis.call('ZADD', collection.ranks, change.rank, change.key)
-  if change.ttl then
-    redis.call('ZADD', collection.expiries, am.now + change.ttl, change.key)
-  else
-    redis.call('ZREM', collection.expiries, change.key)
+local function add_pair(list, first, second)
+  local length = #list
+  list[length + 1], list[length + 2] = first, second
+end
+
+-- Takes one change for each key.
+local function apply(changes)
+  local removed, values, ranks, expiries, lasting = {}, {}, {}, {}, {}
+  for key, change in pairs(changes) do
+    if not change.value then
+      table.insert(removed, key)
+    else
+      add_pair(values, key, change.value)
+      add_pair(ranks, change.rank, key)
+      if change.ttl then
+        add_pair(expiries, am.integer_text(am.now + change.ttl), key)
+      else
+        table.insert(lasting, key)
+      end
+    end
   end
+  remove(removed)
+  am.call_for_all('HSET', collection.values, values)
+  am.call_for_all('ZADD', collection.ranks, ranks)
+  am.call_for_all('ZADD', collection.expiries, expiries)
+  am.call_for_all('ZREM', collection.expiries, lasting)
 end
 
 -- A collection in which everything expires must go by itself, as nobody may write to it again.
@@ -48,22 +66,23 @@ if redis.call('LPOS', writes, token) then
   return 'written'
 end
 
-for _, key in ipairs(redis.call('ZRANGE', collection.expiries, '-inf', am.now, 'BYSCORE')) do
-  remove(key)
-end
+remove(redis.call('ZRANGE', collection.expiries, '-inf', am.now, 'BYSCORE'))
 
-local changes, present, growth = {}, {}, 0
+local changes, keys = {}, {}
 for index = 1, am.number() do
-  local change = take_change()
-  local stored = redis.call('HGET', collection.values, change.key)
+  changes[index] = take_change()
+  keys[index] = changes[index].key
+end
+local last_changes, growth = {}, 0
+for index, stored in ipairs(am.call_for_all('HMGET', collection.values, keys)) do
+  local change = changes[index]
   if (change.expectation == 'absent' and stored)
     or (change.expectation == 'value' and stored ~= change.expected) then
     return 'unexpected'
   end
-  local before = present[change.key] or (stored and 1 or 0)
-  present[change.key] = change.value and 1 or 0
-  growth = growth + present[change.key] - before
-  changes[index] = change
+  local before = last_changes[change.key] or { value = stored }
+  growth = growth + (change.value and 1 or 0) - (before.value and 1 or 0)
+  last_changes[change.key] = change
 end
 
 -- A collection whose limit was lowered can still be changed and shrunk.
@@ -72,17 +91,9 @@ if refuses_when_full and excess > 0 and growth > 0 then
   return 'full'
 end
 
-for _, change in ipairs(changes) do
-  if change.value then
-    put(change)
-  else
-    remove(change.key)
-  end
-end
+apply(last_changes)
 if not refuses_when_full and excess > 0 then
-  for _, key in ipairs(redis.call('ZRANGE', collection.ranks, 0, excess - 1)) do
-    remove(key)
-  end
+  remove(redis.call('ZRANGE', collection.ranks, 0, excess - 1))
 end
 set_lifetime()
 

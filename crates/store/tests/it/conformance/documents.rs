@@ -1,9 +1,12 @@
+use std::time::Duration;
+
 use store::{Change, Collection, Expect, Order, Scan, Store, StoreError, WhenFull};
 
 use crate::support::*;
 
 super::on_every_store!(
     documents_come_back_as_written,
+    thousands_of_documents_are_handled_in_one_call,
     scans_sort_by_rank_then_key,
     one_failed_expectation_stops_the_whole_write,
     a_full_collection_refuses_only_growth,
@@ -35,6 +38,23 @@ async fn documents_come_back_as_written(store: Store) {
     assert_eq!(store.get(&THINGS, &[]).await.unwrap(), []);
     let other = Collection { name: "other", ..THINGS };
     assert_eq!(store.scan(&other, Scan::ALL).await.unwrap(), []);
+}
+
+async fn thousands_of_documents_are_handled_in_one_call(store: Store) {
+    let many = Collection { limit: 9_000, when_full: WhenFull::DropLowest, ..THINGS };
+    let names: Vec<_> = (0..18_500).map(|number| number.to_string()).collect();
+    let documents: Vec<_> =
+        names.iter().zip(0..).map(|(name, rank)| document(name, rank, name)).collect();
+    let ttl = Some(Duration::from_hours(1));
+    let puts = documents.iter().cloned().map(|document| Change::Put {
+        document,
+        ttl,
+        expect: Expect::Absent,
+    });
+    assert_eq!(store.write(&many, &puts.collect::<Vec<_>>()).await, Ok(true));
+    assert_eq!(store.scan(&many, Scan::ALL).await.unwrap(), documents[9_500..]);
+    let kept = documents.into_iter().map(|document| (document.rank >= 9_500).then_some(document));
+    assert_eq!(store.get(&many, &names).await.unwrap(), kept.collect::<Vec<_>>());
 }
 
 async fn scans_sort_by_rank_then_key(store: Store) {
