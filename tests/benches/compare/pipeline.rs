@@ -11,6 +11,7 @@ const EVENTS: usize = 3_000_000;
 const DISTINCT_EVENTS: usize = 200_000;
 /// The contenders take turns, and each is given its median.
 const ROUNDS: usize = 5;
+const STREAM_ROUNDS: usize = 6;
 
 pub async fn compare(report: &mut Report) {
     let mut rates: [Vec<f64>; 4] = Default::default();
@@ -30,10 +31,7 @@ pub async fn compare(report: &mut Report) {
             }
         }
     }
-    let range = |rates: &mut Vec<f64>| {
-        format!("{} to {}", number(quantile(rates, 0.0)), number(quantile(rates, 1.0)))
-    };
-    let ranges = rates.each_mut().map(range).join("; ");
+    let ranges = ranges(&mut rates);
     report.figure("events/s over the rounds: flat keys; RabbitMQ; services; standalone", ranges);
     let [flat, broker, services, standalone] = rates.map(|mut rates| quantile(&mut rates, 0.5));
     let as_services = ("events/s, as services", services);
@@ -44,6 +42,13 @@ pub async fn compare(report: &mut Report) {
         ("the services", services),
         Goal::AtLeast(1.0),
     );
+}
+
+fn ranges(rates: &mut [Vec<f64>]) -> String {
+    let range = |rates: &mut Vec<f64>| {
+        format!("{} to {}", number(quantile(rates, 0.0)), number(quantile(rates, 1.0)))
+    };
+    rates.iter_mut().map(range).collect::<Vec<_>>().join("; ")
 }
 
 fn report_costs(report: &mut Report, shape: Shape, deployment: &mut Deployment, idle: String) {
@@ -58,24 +63,37 @@ fn report_costs(report: &mut Report, shape: Shape, deployment: &mut Deployment, 
 
 /// The same with stream clients, each of which asks for every event.
 pub async fn with_streams(report: &mut Report) {
-    let mut rates = Vec::new();
-    for (reading, stalled) in [(0, 0), (99, 1), (100, 0)] {
-        let deployment = Deployment::start(Shape::Services, "").await;
-        let posts = load::otlp_posts(&Traffic::new(USUAL).bodies(DISTINCT_EVENTS));
-        let (mut readers, mut unread) = (tokio::task::JoinSet::new(), Vec::new());
-        for client in 0..reading + stalled {
-            let request = deployment.service("streamer").get("/api/stream/access");
-            let mut response = request.timeout(Duration::from_hours(1)).send().await.unwrap();
-            assert!(response.status().is_success());
-            if client < reading {
-                readers.spawn(async move { while let Ok(Some(_)) = response.chunk().await {} });
-            } else {
-                unread.push(response);
-            }
+    let mut rates: [Vec<f64>; 3] = Default::default();
+    for round in 0..STREAM_ROUNDS {
+        // The two that are close swap places, so that neither always follows the same run.
+        for case in if round % 2 == 0 { [0, 1, 2] } else { [0, 2, 1] } {
+            let (reading, stalled) = [(0, 0), (99, 1), (100, 0)][case];
+            rates[case].push(rate_with_clients(reading, stalled).await);
         }
-        rates.push(deployment.throughput(&posts, EVENTS / 3).await);
     }
-    let with_stalled = ("events/s with 100 stream clients, one stalled", rates[1]);
-    report.pair(with_stalled, ("with none", rates[0]), Goal::None);
-    report.pair(with_stalled, ("with 100, none stalled", rates[2]), Goal::None);
+    report.figure(
+        "events/s over the rounds: no clients; one stalled; none stalled",
+        ranges(&mut rates),
+    );
+    let [none, one_stalled, all_reading] = rates.map(|mut rates| quantile(&mut rates, 0.5));
+    let with_stalled = ("events/s with 100 stream clients, one stalled", one_stalled);
+    report.pair(with_stalled, ("with none", none), Goal::None);
+    report.pair(with_stalled, ("with 100, none stalled", all_reading), Goal::None);
+}
+
+async fn rate_with_clients(reading: usize, stalled: usize) -> f64 {
+    let deployment = Deployment::start(Shape::Services, "").await;
+    let posts = load::otlp_posts(&Traffic::new(USUAL).bodies(DISTINCT_EVENTS));
+    let (mut readers, mut unread) = (tokio::task::JoinSet::new(), Vec::new());
+    for client in 0..reading + stalled {
+        let request = deployment.service("streamer").get("/api/stream/access");
+        let mut response = request.timeout(Duration::from_hours(1)).send().await.unwrap();
+        assert!(response.status().is_success());
+        if client < reading {
+            readers.spawn(async move { while let Ok(Some(_)) = response.chunk().await {} });
+        } else {
+            unread.push(response);
+        }
+    }
+    deployment.throughput(&posts, EVENTS / 3).await
 }

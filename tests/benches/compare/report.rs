@@ -37,7 +37,7 @@ impl Report {
             Goal::None => String::new(),
         };
         let [ours, theirs] = [ours, theirs].map(number);
-        let precision = if ratio < 0.2 { 3 } else { 2 };
+        let precision = if ratio < 1.0 { 3 } else { 2 };
         let row =
             format!("| {what} | {ours} | {beside} | {theirs} | {ratio:.precision$} | {goal} |");
         eprintln!("{row}");
