@@ -144,8 +144,7 @@ impl<'a> AccessEvent<'a> {
     /// When the request finished, which is about when the proxy logged it.
     #[inline]
     pub fn ended_at(&self) -> Timestamp {
-        let duration_ns = self.duration_ns.unwrap_or(0);
-        Timestamp::from_nanos(self.timestamp.nanos().saturating_add_unsigned(duration_ns))
+        self.timestamp + Duration::from_nanos(self.duration_ns.unwrap_or(0))
     }
 
     pub fn into_owned(self) -> AccessEvent<'static> {

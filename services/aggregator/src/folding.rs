@@ -71,7 +71,6 @@ impl<'a> Folding<'a> {
         batch.advance_to(runtime::now());
         let count = |record: Record<'_>| match record {
             Record::Request(event) => {
-                contents.requests += 1;
                 contents.latest_request = contents.latest_request.max(event.ended_at());
                 batch.add_request(event);
             }
@@ -87,6 +86,7 @@ impl<'a> Folding<'a> {
 
     fn finish(self, shard: u16) -> Folded {
         let Self { batch, claims, marks, contents, .. } = self;
+        let contents = Contents { requests: batch.requests() as u64, ..contents };
         Folded { commit: Commit { claims, marks, ..batch.into_commit(shard) }, contents }
     }
 }

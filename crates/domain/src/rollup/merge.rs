@@ -71,7 +71,7 @@ pub(super) fn merge_sources(sources: &[Source<'_>]) -> Rollup {
         }
     }
     let name = |place: &Place| sources[place.source as usize].names[place.row as usize];
-    let order = |a: &Place, b: &Place| a.key.compare(name(a), b.key, name(b));
+    let order = |a: &Place, b: &Place| a.key.compare(b.key, || name(a).cmp(name(b)));
     // The stable sort finds each source's sorted run and only merges them.
     places.sort_by(order);
 

@@ -71,7 +71,7 @@ fn sum(readers: Vec<Reader<'_>>) -> Option<Rollup> {
         let key = first.key;
         name.clone_from(&first.reader.name);
         while let Some(mut cursor) = waiting.peek_mut() {
-            match cursor.key.compare(&cursor.reader.name, key, &name) {
+            match cursor.key.compare(key, || cursor.reader.name.cmp(&name)) {
                 Ordering::Less => return None,
                 Ordering::Equal => cursor.add_row_to(&mut builder)?,
                 Ordering::Greater => break,
@@ -113,7 +113,7 @@ impl Cursor<'_> {
 impl Ord for Cursor<'_> {
     #[inline]
     fn cmp(&self, other: &Self) -> Ordering {
-        other.key.compare(&other.reader.name, self.key, &self.reader.name)
+        other.key.compare(self.key, || other.reader.name.cmp(&self.reader.name))
     }
 }
 

@@ -24,11 +24,11 @@ impl SortKey {
         Self { group, prefix: ((prefix >> 64) as u64, prefix as u64), length }
     }
 
-    /// Orders two keys, and looks at their names only to break a tie between long ones.
+    /// Orders two keys, and orders their names only to break a tie between long ones.
     #[inline]
-    pub(super) fn compare(self, name: &str, other: Self, other_name: &str) -> Ordering {
+    pub(super) fn compare(self, other: Self, names: impl FnOnce() -> Ordering) -> Ordering {
         match self.cmp(&other) {
-            Ordering::Equal if usize::from(self.length) > PREFIX_BYTES => name.cmp(other_name),
+            Ordering::Equal if usize::from(self.length) > PREFIX_BYTES => names(),
             ordering => ordering,
         }
     }
@@ -49,7 +49,7 @@ mod tests {
         for _ in 0..20_000 {
             let (a, b) = (name(), name());
             let (key, other) = (SortKey::new(0, &a), SortKey::new(0, &b));
-            assert_eq!(key.compare(&a, other, &b), a.cmp(&b), "{a:?} {b:?}");
+            assert_eq!(key.compare(other, || a.cmp(&b)), a.cmp(&b), "{a:?} {b:?}");
         }
     }
 }

@@ -76,8 +76,8 @@ pub(super) type Variant<'a> = (u64, Wire<'a>);
 #[inline(always)]
 pub(super) fn key_and_value(mut attribute: &[u8]) -> Result<(&[u8], Option<Variant<'_>>), Broken> {
     // Nearly every attribute is a short key and then a short value, with one byte for each length.
-    if let [0x0a, key_length @ ..0x80, rest @ ..] = attribute
-        && let Some((key, [0x12, length @ ..0x80, any_value @ ..])) =
+    if let [KEY, key_length @ ..0x80, rest @ ..] = attribute
+        && let Some((key, [VALUE, length @ ..0x80, any_value @ ..])) =
             rest.split_at_checked(usize::from(*key_length))
         && any_value.len() == usize::from(*length)
     {
