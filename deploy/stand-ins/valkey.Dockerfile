@@ -1,9 +1,10 @@
-# Stands in for valkey/valkey. It has the server only, not valkey-cli.
+# Stands in for valkey/valkey. Debian 12 has Valkey only in its backports, at version 8.
 ARG BASE_IMAGE
 FROM ${BASE_IMAGE}
-COPY valkey-server /usr/local/bin/
-RUN chmod 755 /usr/local/bin/valkey-server && useradd --uid 999 --system valkey \
- && install -d -o valkey /data
+RUN sed 's/ bookworm / bookworm-backports /' /etc/apt/sources.list > /etc/apt/sources.list.d/backports.list \
+ && useradd --uid 999 --system valkey && install -d -o valkey /data \
+ && apt-get update && apt-get install -y --no-install-recommends valkey-server \
+ && rm -rf /var/lib/apt/lists/*
 USER valkey
 WORKDIR /data
 EXPOSE 6379
