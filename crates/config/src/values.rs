@@ -57,6 +57,11 @@ impl Endpoint {
     pub fn expose(&self) -> &Url {
         &self.0
     }
+
+    /// The scheme, host and port, which give no secret away.
+    pub fn origin(&self) -> String {
+        self.0.origin().ascii_serialization()
+    }
 }
 
 impl TryFrom<String> for Endpoint {
@@ -70,8 +75,7 @@ impl TryFrom<String> for Endpoint {
 
 impl fmt::Display for Endpoint {
     fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let origin = self.0.origin().ascii_serialization();
-        write!(formatter, "{origin}{}", self.0.path().trim_end_matches('/'))
+        write!(formatter, "{}{}", self.origin(), self.0.path().trim_end_matches('/'))
     }
 }
 

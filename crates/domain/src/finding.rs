@@ -136,6 +136,15 @@ pub enum Notification {
 }
 
 impl Finding {
+    /// As Alertmanager's label has it.
+    pub fn severity(&self) -> &'static str {
+        match self.evidence.urgency {
+            Urgency::Urgent => "critical",
+            Urgency::Digest => "info",
+            Urgency::Alone | Urgency::Shared => "warning",
+        }
+    }
+
     /// A finding on which nothing has been done. The same offence always gets the same id.
     pub fn new(detector: &str, subject: Network, evidence: Evidence, now: Timestamp) -> Self {
         let seen = evidence.last_seen_at.millis();

@@ -204,16 +204,18 @@ impl Evaluator {
         let lifetime = (self.policy.interval * 4).max(Duration::from_mins(2));
         let (book, receivers) = (&self.book, &self.receivers);
         let send = async |channel: Channel| {
-            let notices = book.due(channel, now());
-            let messages: Vec<_> = notices.iter().map(Message::of_notice).collect();
-            (channel, receivers.send(channel, &messages, lifetime).await, notices)
+            let announcements = book.due(channel, now());
+            let messages: Vec<_> = announcements.iter().map(Message::of_announcement).collect();
+            (channel, receivers.send(channel, &messages, lifetime).await, announcements)
         };
         let mut sent = join_all(self.policy.channels.iter().copied().map(send)).await;
-        sent.retain(|(_, delivery, notices)| *delivery != Delivery::Failed && !notices.is_empty());
-        for (channel, delivery, notices) in &sent {
+        sent.retain(|(_, delivery, announcements)| {
+            *delivery != Delivery::Failed && !announcements.is_empty()
+        });
+        for (channel, delivery, announcements) in &sent {
             match delivery {
-                Delivery::Taken => self.book.delivered(*channel, notices, now()),
-                Delivery::Rejected => self.book.rejected(*channel, notices),
+                Delivery::Taken => self.book.delivered(*channel, announcements, now()),
+                Delivery::Rejected => self.book.rejected(*channel, announcements),
                 Delivery::Failed => {}
             }
         }

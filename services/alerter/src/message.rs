@@ -3,9 +3,9 @@
 use std::collections::BTreeMap;
 
 use domain::Timestamp;
-use domain::alert::{Alert, Notice};
+use domain::alert::{Alert, Announcement};
 use domain::digest::Digest;
-use domain::finding::{BlockOutcome, Finding, Urgency};
+use domain::finding::{BlockOutcome, Finding};
 use reqwest::Url;
 use serde::{Deserialize, Serialize};
 
@@ -49,15 +49,10 @@ impl Message {
     /// Hosts and paths are left out: a stranger wrote them, and chat programs turn text into links.
     pub fn of_finding(finding: &Finding) -> Self {
         let Finding { detector, client_ip, .. } = finding;
-        let severity = match finding.evidence.urgency {
-            Urgency::Urgent => "critical",
-            Urgency::Digest => "info",
-            _ => "warning",
-        };
         let labels = [
             ("alertname", &**detector),
             ("client_ip", client_ip),
-            ("severity", severity),
+            ("severity", finding.severity()),
             ("source", "access-monitor"),
         ];
         let mut description = finding.summary();
@@ -146,10 +141,10 @@ impl Message {
         }
     }
 
-    pub fn of_notice(notice: &Notice) -> Self {
+    pub fn of_announcement(announcement: &Announcement) -> Self {
         Self::of_alert(
-            &notice.alert,
-            if notice.is_firing { Status::Firing } else { Status::Resolved },
+            &announcement.alert,
+            if announcement.is_firing { Status::Firing } else { Status::Resolved },
         )
     }
 }

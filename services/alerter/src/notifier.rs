@@ -149,10 +149,9 @@ impl Notifier {
 
     async fn decide(&self, pending: Vec<Finding>) -> store::Result<Delivery> {
         let to_send = self.withhold(pending).await?;
-        let mut by_severity: BTreeMap<String, Vec<Finding>> = BTreeMap::new();
+        let mut by_severity: BTreeMap<&str, Vec<Finding>> = BTreeMap::new();
         for finding in to_send {
-            let severity = Message::of_finding(&finding).severity().to_owned();
-            by_severity.entry(severity).or_default().push(finding);
+            by_severity.entry(finding.severity()).or_default().push(finding);
         }
         let mut worst = Delivery::Taken;
         for findings in by_severity.values() {
@@ -177,7 +176,7 @@ impl Notifier {
                 now(),
             ) {
                 Some(outcome) => withheld.push((finding.id, outcome)),
-                None if !self.is_wanted(&Message::of_finding(&finding)) => {
+                None if !self.is_wanted(finding.severity()) => {
                     withheld.push((finding.id, Notification::Disabled))
                 }
                 None => to_send.push(finding),
@@ -187,8 +186,8 @@ impl Notifier {
         Ok(to_send)
     }
 
-    fn is_wanted(&self, message: &Message) -> bool {
-        self.channels.iter().any(|channel| channel.wants(message.severity()))
+    fn is_wanted(&self, severity: &str) -> bool {
+        self.channels.iter().any(|channel| channel.wants(severity))
     }
 
     /// Sends messages of one severity to the channels that want it. Once any channel has taken

@@ -119,7 +119,7 @@ impl Transports {
 }
 
 async fn post(channel: Channel, to: &Endpoint, request: RequestBuilder) -> Attempt {
-    let place = to.expose().origin().ascii_serialization();
+    let place = to.origin();
     Attempt { channel, place, result: failure::post(request).await }
 }
 

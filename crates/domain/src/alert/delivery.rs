@@ -11,7 +11,7 @@ const LATE_SHOWING: Duration = Duration::from_secs(60);
 
 /// One thing to tell a channel.
 #[derive(Debug, Clone, PartialEq)]
-pub struct Notice {
+pub struct Announcement {
     index: usize,
     pub alert: Alert,
     /// Also true for a resolved alert whose firing the channel has not heard of.
@@ -20,37 +20,38 @@ pub struct Notice {
 
 impl Book {
     /// What to send to `channel` now, in order.
-    pub fn due(&self, channel: Channel, now: Timestamp) -> Vec<Notice> {
-        let mut notices = Vec::new();
+    pub fn due(&self, channel: Channel, now: Timestamp) -> Vec<Announcement> {
+        let mut announcements = Vec::new();
         for (index, entry) in self.entries.iter().enumerate() {
             let Some(progress) = entry.deliveries.get(&channel) else { continue };
             let is_over = entry.alert.state == AlertState::Resolved;
             let is_refreshed = channel == Channel::Alertmanager;
             let is_shown = !is_over || now < progress.resolve_after;
-            let notice = |is_firing| Notice { index, alert: entry.alert.clone(), is_firing };
+            let announcement =
+                |is_firing| Announcement { index, alert: entry.alert.clone(), is_firing };
             let tells_firing = !progress.knows_of_firing || (is_refreshed && is_shown);
             if tells_firing {
-                notices.push(notice(true));
+                announcements.push(announcement(true));
             }
             if is_over
                 && progress.resolutions < channel.resolutions()
                 && !(is_refreshed && tells_firing)
             {
-                notices.push(notice(false));
+                announcements.push(announcement(false));
             }
         }
-        notices
+        announcements
     }
 
-    /// Notes that `channel` took `notices`, which [`Self::due`] gave since the last evaluation.
-    pub fn delivered(&mut self, channel: Channel, notices: &[Notice], now: Timestamp) {
-        for notice in notices {
-            let entry = &mut self.entries[notice.index];
-            if notice.is_firing {
+    /// Notes that `channel` took `announcements`, which [`Self::due`] gave since the last evaluation.
+    pub fn delivered(&mut self, channel: Channel, announcements: &[Announcement], now: Timestamp) {
+        for announcement in announcements {
+            let entry = &mut self.entries[announcement.index];
+            if announcement.is_firing {
                 entry.rejected_by.remove(&channel);
             }
             let progress = entry.deliveries.entry(channel).or_default();
-            if !notice.is_firing {
+            if !announcement.is_firing {
                 progress.resolutions += 1;
                 continue;
             }
@@ -64,14 +65,14 @@ impl Book {
         }
     }
 
-    /// Notes that `channel` refused `notices` for what they are, so that sending them again is of
+    /// Notes that `channel` refused `announcements` for what they are, so that sending them again is of
     /// no use. Nobody was told, and so no cooldown starts.
-    pub fn rejected(&mut self, channel: Channel, notices: &[Notice]) {
-        for notice in notices {
-            let entry = &mut self.entries[notice.index];
+    pub fn rejected(&mut self, channel: Channel, announcements: &[Announcement]) {
+        for announcement in announcements {
+            let entry = &mut self.entries[announcement.index];
             entry.rejected_by.insert(channel);
             let progress = entry.deliveries.entry(channel).or_default();
-            match notice.is_firing {
+            match announcement.is_firing {
                 true => progress.knows_of_firing = true,
                 false => progress.resolutions += 1,
             }

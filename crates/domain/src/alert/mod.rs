@@ -20,9 +20,10 @@ mod silence;
 mod tests;
 mod traffic;
 
+pub use crate::compat::Notice;
 pub use book::Book;
 pub use channel::Channel;
-pub use delivery::Notice;
+pub use delivery::Announcement;
 pub use pipeline::{Health, Observation, StallCause};
 pub use recipient::{Level, Medium, Recipient};
 pub use record::{Alert, AlertState, Condition};

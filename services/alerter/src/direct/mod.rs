@@ -36,7 +36,7 @@ impl DirectReceiver {
         match &self.destination {
             Destination::Slack(url)
             | Destination::Discord(url)
-            | Destination::Ntfy { topic: url, .. } => url.expose().origin().ascii_serialization(),
+            | Destination::Ntfy { topic: url, .. } => url.origin(),
             Destination::Email(route) => format!("{}:{}", route.host, route.port),
         }
     }

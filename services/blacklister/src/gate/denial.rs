@@ -8,7 +8,7 @@ use axum::response::{IntoResponse, Response};
 use domain::Timestamp;
 use runtime::config::RateLimitConfig;
 
-use super::page::{Notice, seconds_up};
+use super::page::{BlockPage, seconds_up};
 
 /// What a permanently blocked client is told to wait.
 const PERMANENT_RETRY: Duration = Duration::from_hours(24);
@@ -19,7 +19,7 @@ fn text<'a>(headers: &'a HeaderMap, name: &str) -> Option<&'a str> {
 
 pub fn respond(settings: &RateLimitConfig, request: &Parts, until: Timestamp) -> Response {
     let now = runtime::now();
-    let notice = Notice::new(until, text(&request.headers, "x-forwarded-uri"));
+    let block_page = BlockPage::new(until, text(&request.headers, "x-forwarded-uri"));
     // nginx takes any status but 401 and 403 for a failure, so it asks for a 403 and then makes
     // its own answer from the headers.
     let status = match request.uri.query() {
@@ -28,26 +28,27 @@ pub fn respond(settings: &RateLimitConfig, request: &Parts, until: Timestamp) ->
     };
     let mut response = match status {
         StatusCode::FOUND => (status, [(header::CACHE_CONTROL, "no-store")]).into_response(),
-        _ => notice.respond(status, now),
+        _ => block_page.respond(status, now),
     };
     let wait = if until == Timestamp::MAX { PERMANENT_RETRY } else { until.since(now) };
     let headers = response.headers_mut();
     headers.insert(header::RETRY_AFTER, seconds_up(wait).max(1).into());
     if settings.deny_status == StatusCode::FOUND
-        && let Ok(location) = HeaderValue::try_from(location(settings, &request.headers, notice))
+        && let Ok(location) =
+            HeaderValue::try_from(location(settings, &request.headers, block_page))
     {
         headers.insert(header::LOCATION, location);
     }
     response
 }
 
-fn location(settings: &RateLimitConfig, headers: &HeaderMap, notice: Notice) -> String {
+fn location(settings: &RateLimitConfig, headers: &HeaderMap, block_page: BlockPage) -> String {
     let page = &settings.block_page;
     if !page.starts_with('/') {
-        return format!("{page}?{}", notice.without_way_back().query());
+        return format!("{page}?{}", block_page.without_way_back().query());
     }
     // Traefik would resolve a relative address against the gate's own.
-    format!("{}{page}?{}", origin(headers).unwrap_or_default(), notice.query())
+    format!("{}{page}?{}", origin(headers).unwrap_or_default(), block_page.query())
 }
 
 fn origin(headers: &HeaderMap) -> Option<String> {
@@ -63,5 +64,5 @@ pub fn block_page_itself(settings: &RateLimitConfig, headers: &HeaderMap) -> Opt
     let target = text(headers, "x-forwarded-uri")?;
     let query = target.strip_prefix(&settings.block_page)?.strip_prefix('?')?;
     let is_ours = settings.deny_status == StatusCode::FOUND && query.starts_with("until=");
-    is_ours.then(|| Notice::from_query(query).respond(StatusCode::FORBIDDEN, runtime::now()))
+    is_ours.then(|| BlockPage::from_query(query).respond(StatusCode::FORBIDDEN, runtime::now()))
 }

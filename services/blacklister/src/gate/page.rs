@@ -15,18 +15,18 @@ const MAX_WAY_BACK_BYTES: usize = 512;
 const UNSAFE_IN_LINK: &AsciiSet = &CONTROLS.add(b'"').add(b'<').add(b'>').add(b'\'');
 
 pub async fn serve(RawQuery(query): RawQuery) -> Response {
-    Notice::from_query(&query.unwrap_or_default()).respond(StatusCode::OK, runtime::now())
+    BlockPage::from_query(&query.unwrap_or_default()).respond(StatusCode::OK, runtime::now())
 }
 
 /// All that the page knows. It travels in the address, so anybody may have written it.
 #[derive(Debug, PartialEq, Eq)]
-pub struct Notice {
+pub struct BlockPage {
     until: Option<Timestamp>,
     /// A path on the same site.
     way_back: Option<String>,
 }
 
-impl Notice {
+impl BlockPage {
     /// A permanent block lasts until [`Timestamp::MAX`].
     pub fn new(until: Timestamp, target: Option<&str>) -> Self {
         let whole_second = (until + Duration::from_nanos(999_999_999)).seconds();
@@ -140,15 +140,15 @@ mod tests {
             ("until=never", "no end date"),
             ("until=<b>", "wait a moment"),
         ] {
-            assert!(Notice::from_query(query).html(NOW).contains(expected), "{query}");
+            assert!(BlockPage::from_query(query).html(NOW).contains(expected), "{query}");
         }
     }
 
     #[test]
-    fn a_notice_survives_its_address() {
+    fn a_page_survives_its_address() {
         for until in [NOW + Duration::from_millis(1), Timestamp::MAX] {
-            let notice = Notice::new(until, Some("/search?q=a%20b&until=1"));
-            assert_eq!(Notice::from_query(&notice.query()), notice);
+            let page = BlockPage::new(until, Some("/search?q=a%20b&until=1"));
+            assert_eq!(BlockPage::from_query(&page.query()), page);
         }
     }
 
@@ -156,9 +156,9 @@ mod tests {
     fn the_way_back_stays_on_the_site_and_stays_text() {
         for target in ["https://example.org/", "//example.org", "/\\example.org", "/\t/example.org"]
         {
-            assert!(!Notice::new(NOW, Some(target)).html(NOW).contains("<a "), "{target}");
+            assert!(!BlockPage::new(NOW, Some(target)).html(NOW).contains("<a "), "{target}");
         }
-        let html = Notice::new(NOW, Some("/\"><b>&{title}")).html(NOW);
+        let html = BlockPage::new(NOW, Some("/\"><b>&{title}")).html(NOW);
         assert!(html.contains("<a href=\"/%22%3E%3Cb%3E&amp;{title}\">"), "{html}");
     }
 }

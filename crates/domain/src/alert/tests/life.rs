@@ -27,7 +27,7 @@ fn an_alert_that_stays_true_is_refreshed_through_its_cooldown_and_resolved_at_on
     assert_eq!(site.told(Channel::Alertmanager), [true; 90]);
     assert_eq!(site.told(Channel::Webhook), [true]);
     let starts_at = site.sent[0].1.alert.starts_at;
-    assert!(site.sent.iter().all(|(_, notice)| notice.alert.starts_at == starts_at));
+    assert!(site.sent.iter().all(|(_, announcement)| announcement.alert.starts_at == starts_at));
 
     site.sent.clear();
     site.run(MINUTE, RECOVERED);

@@ -54,7 +54,7 @@ struct Site {
     services: Option<Vec<(&'static str, Duration)>>,
     started_at: Timestamp,
     receivers_are_up: bool,
-    sent: Vec<(Channel, Notice)>,
+    sent: Vec<(Channel, Announcement)>,
 }
 
 fn healthy() -> Option<Vec<(&'static str, Duration)>> {
@@ -142,9 +142,10 @@ impl Site {
         }
         self.book.evaluate(&self.policy, health, &traffic, now);
         for channel in self.policy.channels.iter().filter(|_| self.receivers_are_up) {
-            let notices = self.book.due(*channel, now);
-            self.book.delivered(*channel, &notices, now);
-            self.sent.extend(notices.into_iter().map(|notice| (*channel, notice)));
+            let announcements = self.book.due(*channel, now);
+            self.book.delivered(*channel, &announcements, now);
+            self.sent
+                .extend(announcements.into_iter().map(|announcement| (*channel, announcement)));
         }
     }
 
@@ -162,7 +163,7 @@ impl Site {
         [self.firing(), self.listed(AlertState::Resolved)].concat()
     }
 
-    /// For each notice that `channel` took, whether it said "firing".
+    /// For each announcement that `channel` took, whether it said "firing".
     fn told(&self, channel: Channel) -> Vec<bool> {
         self.sent.iter().filter(|(to, _)| *to == channel).map(|(_, it)| it.is_firing).collect()
     }
