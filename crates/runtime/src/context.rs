@@ -147,7 +147,7 @@ impl Context {
     where
         F: Future<Output = ()> + Send + 'static,
     {
-        self.supervise(name, &self.run.workers, work(self.run.workers.stop.clone()));
+        self.supervise(name, &self.run.workers, Box::pin(work(self.run.workers.stop.clone())));
     }
 
     /// Like [`Self::spawn`], for something that takes input: it is stopped in the first phase.
@@ -155,14 +155,15 @@ impl Context {
     where
         F: Future<Output = ()> + Send + 'static,
     {
-        self.supervise(name, &self.run.sources, work(self.stopping()));
+        self.supervise(name, &self.run.sources, Box::pin(work(self.stopping())));
     }
 
+    /// `work` is boxed so that Tokio's task is compiled once, and not for every worker.
     fn supervise(
         &self,
         name: &'static str,
         phase: &Phase,
-        work: impl Future<Output = ()> + Send + 'static,
+        work: std::pin::Pin<Box<dyn Future<Output = ()> + Send>>,
     ) {
         let (context, stop) = (self.clone(), phase.stop.clone());
         phase.spawn(work, move |outcome| match outcome {

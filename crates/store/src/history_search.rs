@@ -8,7 +8,8 @@ use domain::Timestamp;
 use domain::request::history::{BadChunk, Chunk, Head, Place, Search, Share};
 use futures_util::future::try_join_all;
 
-use crate::{ChunkLog, History, Result, Store, StoreError};
+use crate::off_thread::off_thread;
+use crate::{ChunkLog, History, Result, Store};
 
 const CHUNKS_AT_ONCE: usize = 8;
 const MILLISECOND: Duration = Duration::from_millis(1);
@@ -94,7 +95,7 @@ pub async fn search_history<V: HistoryVisitor>(
             reads.push(history.read_chunk(candidate.log, candidate.numbers.start));
         }
         let (chunks, search) = (try_join_all(reads).await?, search.clone());
-        let work = tokio::task::spawn_blocking(move || {
+        let work = off_thread(move || {
             for (candidate, chunk) in wanted.iter().zip(chunks) {
                 let Some((end, bytes)) = chunk else {
                     coverage.note_dropped(Some(candidate.latest));
@@ -106,7 +107,7 @@ pub async fn search_history<V: HistoryVisitor>(
             }
             (visitor, coverage)
         });
-        (visitor, coverage) = work.await.map_err(StoreError::from)?;
+        (visitor, coverage) = work.await?;
     }
     Ok((visitor, coverage))
 }

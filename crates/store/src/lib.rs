@@ -13,6 +13,7 @@ mod history_search;
 mod lease;
 mod limiter;
 mod limits;
+mod off_thread;
 mod records;
 mod rollups;
 mod segments;

@@ -8,7 +8,7 @@ use axum::extract::Request;
 use axum::http::{HeaderMap, StatusCode, header};
 use bytes::Bytes;
 use domain::delivery::DeliveryId;
-use flate2::read::MultiGzDecoder;
+use flate2::bufread::MultiGzDecoder;
 use http_body_util::BodyExt;
 use runtime::ApiError;
 use tokio::sync::{OwnedSemaphorePermit, Semaphore};
@@ -102,7 +102,9 @@ impl Bodies {
     async fn gunzip(&self, compressed: Body) -> Result<Body, ApiError> {
         let mut decoder = MultiGzDecoder::new(&*compressed.bytes);
         let mut body = self.admit(Bytes::new())?;
-        let mut plain = Vec::new();
+        // A gzip stream ends with its size. With room for that, it is undone in one go.
+        let size = compressed.bytes.last_chunk().map_or(0, |size| u32::from_le_bytes(*size));
+        let mut plain = Vec::with_capacity(INLINE_BYTES.min(size as usize));
         loop {
             let read = decoder.by_ref().take(INLINE_BYTES as u64).read_to_end(&mut plain);
             let read = read.map_err(|error| {

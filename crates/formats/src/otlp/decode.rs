@@ -1,4 +1,4 @@
-//! Reads the records of an `ExportLogsServiceRequest`. Field numbers are those of `proto/`.
+//! Reads the records of an `ExportLogsServiceRequest`. Field numbers are those of [`super::proto`].
 
 use domain::event_part::EventPart;
 use domain::waf::WafAlert;
@@ -237,6 +237,33 @@ mod tests {
             request_id: "be67".into(),
             server: "edge-1".into(),
         }
+    }
+
+    #[test]
+    fn only_an_id_may_come_twice_in_a_usual_record() {
+        use prost::Message;
+
+        use crate::otlp::proto::any_value::Value::{IntValue, StringValue};
+        use crate::otlp::proto::{AnyValue, KeyValue, LogRecord};
+
+        let record = |name: &str, value| {
+            let required = [
+                ("StartUTC", IntValue(NOW.nanos())),
+                ("DownstreamStatus", IntValue(200)),
+                ("RequestPath", StringValue("/".into())),
+                ("TraceId", StringValue("be67".into())),
+            ];
+            let attribute = |(key, value): (&str, _)| KeyValue {
+                key: key.into(),
+                value: Some(AnyValue { value: Some(value) }),
+            };
+            let attributes = [(name, value)].into_iter().chain(required).map(attribute).collect();
+            LogRecord { attributes, ..LogRecord::default() }.encode_to_vec()
+        };
+        let two_ids = record("trace_id", StringValue("4bf9".into()));
+        assert!(Usual::read(&two_ids, Detail::All, NOW).is_some());
+        let bad_first_status = record("http.status_code", IntValue(-1));
+        assert!(Usual::read(&bad_first_status, Detail::All, NOW).is_none());
     }
 
     #[test]

@@ -5,6 +5,7 @@ mod decode;
 mod detail;
 mod encode;
 mod json;
+pub mod proto;
 mod usual;
 mod wire;
 
@@ -12,8 +13,3 @@ pub use decode::{Malformed, Record, check_protobuf, decode, decode_in, decode_pr
 pub use detail::Detail;
 pub use encode::Encoder;
 pub use json::json_to_protobuf;
-
-/// The types of `proto/otlp_logs.proto`.
-pub mod proto {
-    include!(concat!(env!("OUT_DIR"), "/access_monitor.otlp.rs"));
-}

@@ -15,7 +15,6 @@ use super::wire::{
 use crate::draft::{Field, NANOS_FROM};
 
 /// Text stays as bytes, so that checking a record does not have to validate it.
-#[derive(Default)]
 pub(super) struct Usual<'a> {
     start: Timestamp,
     status: u16,
@@ -45,13 +44,59 @@ pub(super) struct Usual<'a> {
     own_span_id: &'a [u8],
 }
 
+/// By field, the `AnyValue` that a record has for it. They are filed first and read afterwards,
+/// so that no branch depends on the order of the attributes.
+struct Values<'a> {
+    by_field: [&'a [u8]; u32::BITS as usize],
+    /// A bit for each field that has a value which has not been taken.
+    left: u32,
+    detail: Detail,
+}
+
+impl<'a> Values<'a> {
+    /// Each attribute but the ids, which Traefik sends under two names, may come only once.
+    #[inline(always)]
+    fn put(&mut self, field: Field, value: &'a [u8]) -> Option<()> {
+        let earlier = std::mem::replace(&mut self.by_field[field as usize], value);
+        if self.left & 1 << field as u32 != 0 {
+            string(earlier).filter(|_| field.part() == EventPart::Trace)?;
+        }
+        self.left |= 1 << field as u32;
+        Some(())
+    }
+
+    /// `None` if `read` refuses the value. `Some(None)` if there is none, or it is not wanted.
+    #[inline(always)]
+    fn take<T>(&mut self, field: Field, read: fn(&'a [u8]) -> Option<T>) -> Option<Option<T>> {
+        let (bit, value) = (1 << field as u32, self.by_field[field as usize]);
+        if self.left & bit == 0 {
+            return Some(None);
+        }
+        self.left &= !bit;
+        match self.detail.includes(field.part()) {
+            true => read(value).map(Some),
+            false => skip_scalar(value).map(|()| None),
+        }
+    }
+
+    #[inline(always)]
+    fn text(&mut self, field: Field) -> Option<&'a [u8]> {
+        self.take(field, string).map(Option::unwrap_or_default)
+    }
+
+    #[inline(always)]
+    fn number(&mut self, field: Field) -> Option<u64> {
+        self.take(field, integer).map(Option::unwrap_or_default)
+    }
+}
+
 impl<'a> Usual<'a> {
     /// The record, if it is a usual one that can be counted.
     // It is slower when inlined into the loops over a body.
     #[inline(never)]
     pub(super) fn read(mut record: &'a [u8], detail: Detail, now: Timestamp) -> Option<Self> {
-        let mut usual = Self::default();
-        let (mut start, mut status, mut path) = (None, None, None);
+        let mut values = Values { by_field: Default::default(), left: 0, detail };
+        let (mut own_trace_id, mut own_span_id): (&[u8], &[u8]) = (&[], &[]);
         while !record.is_empty() {
             let [ATTRIBUTE, rest @ ..] = record else {
                 match next_field(&mut record).ok()?? {
@@ -59,8 +104,8 @@ impl<'a> Usual<'a> {
                     // An attribute whose tag is padded.
                     (6, _) => return None,
                     _ if !detail.includes(EventPart::Trace) => {}
-                    (9, Wire::Bytes(id)) => usual.own_trace_id = id,
-                    (10, Wire::Bytes(id)) => usual.own_span_id = id,
+                    (9, Wire::Bytes(id)) => own_trace_id = id,
+                    (10, Wire::Bytes(id)) => own_span_id = id,
                     _ => {}
                 }
                 continue;
@@ -69,48 +114,42 @@ impl<'a> Usual<'a> {
             let mut attribute = take_bytes(&mut record)?;
             let name = take_tagged(KEY, &mut attribute)?;
             let value = take_tagged(VALUE, &mut attribute).filter(|_| attribute.is_empty())?;
-            let Some(field) = field_named(name).filter(|field| detail.includes(field.part()))
-            else {
-                skip_scalar(value).filter(|()| name != WAF_ALERT.as_bytes())?;
-                continue;
-            };
-            match field {
-                Field::Start => start = Some(integer(value)?),
-                Field::Status => status = Some(u16::try_from(integer(value)?).ok()?),
-                Field::Path => path = Some(string(value)?),
-                Field::DurationNs => usual.duration_ns = Some(integer(value)?),
-                Field::ResponseBytes => usual.response_bytes = Some(integer(value)?),
-                Field::OriginStatus => usual.origin_status = integer(value)?,
-                Field::OriginDurationNs => usual.origin_duration_ns = integer(value)?,
-                Field::OverheadNs => usual.overhead_ns = integer(value)?,
-                Field::RetryAttempts => usual.retry_attempts = integer(value)?,
-                Field::Host => usual.host = string(value)?,
-                Field::Method => usual.method = string(value)?,
-                Field::Peer => usual.peer = string(value)?,
-                Field::ForwardedFor => usual.forwarded_for = string(value)?,
-                Field::Scheme => usual.scheme = string(value)?,
-                Field::Protocol => usual.protocol = string(value)?,
-                Field::ServiceName => usual.service_name = string(value)?,
-                Field::RouterName => usual.router_name = string(value)?,
-                Field::TraceId => usual.trace_id = string(value)?,
-                Field::SpanId => usual.span_id = string(value)?,
-                Field::UserAgent => usual.user_agent = string(value)?,
-                Field::Referer => usual.referer = string(value)?,
-                Field::RequestId => usual.request_id = string(value)?,
-                Field::Server => usual.server = string(value)?,
-                // These have to be converted, or combined with other fields.
-                Field::Query
-                | Field::Url
-                | Field::DurationMs
-                | Field::DurationSeconds
-                | Field::ProtocolVersion => return None,
+            match field_named(name) {
+                Some(field) => values.put(field, value)?,
+                None => skip_scalar(value).filter(|()| name != WAF_ALERT.as_bytes())?,
             }
         }
-        usual.start =
-            Timestamp::from_nanos(start.filter(|nanos| *nanos >= NANOS_FROM)?.cast_signed());
-        usual.status = status?;
-        usual.path = path?;
-        domain::event::check(usual.start, usual.status, now).is_ok().then_some(usual)
+        let start = values.take(Field::Start, integer)?.filter(|nanos| *nanos >= NANOS_FROM)?;
+        let usual = Self {
+            start: Timestamp::from_nanos(start.cast_signed()),
+            status: values.take(Field::Status, integer)??.try_into().ok()?,
+            duration_ns: values.take(Field::DurationNs, integer)?,
+            response_bytes: values.take(Field::ResponseBytes, integer)?,
+            origin_status: values.number(Field::OriginStatus)?,
+            origin_duration_ns: values.number(Field::OriginDurationNs)?,
+            overhead_ns: values.number(Field::OverheadNs)?,
+            retry_attempts: values.number(Field::RetryAttempts)?,
+            path: values.take(Field::Path, string)??,
+            host: values.text(Field::Host)?,
+            method: values.text(Field::Method)?,
+            peer: values.text(Field::Peer)?,
+            forwarded_for: values.text(Field::ForwardedFor)?,
+            scheme: values.text(Field::Scheme)?,
+            protocol: values.text(Field::Protocol)?,
+            service_name: values.text(Field::ServiceName)?,
+            router_name: values.text(Field::RouterName)?,
+            trace_id: values.text(Field::TraceId)?,
+            span_id: values.text(Field::SpanId)?,
+            user_agent: values.text(Field::UserAgent)?,
+            referer: values.text(Field::Referer)?,
+            request_id: values.text(Field::RequestId)?,
+            server: values.text(Field::Server)?,
+            own_trace_id,
+            own_span_id,
+        };
+        // Any other field has to be converted, or combined with the rest.
+        let is_usual = values.left == 0;
+        (is_usual && domain::event::check(usual.start, usual.status, now).is_ok()).then_some(usual)
     }
 
     /// Replaces every field of `event`, which spares making a new one for every record.
@@ -148,11 +187,15 @@ impl<'a> Usual<'a> {
 /// `None` unless the `AnyValue` is sound, and is neither a list nor a map.
 #[inline(always)]
 fn skip_scalar(mut any_value: &[u8]) -> Option<()> {
-    match any_value {
-        [STRING_VALUE, ..] => string(any_value).map(drop),
-        [INT_VALUE, digits @ ..] => (digits.len() <= 10 && *digits.last()? < 0x80).then_some(()),
-        _ => matches!(next_field(&mut any_value), Ok(None | Some((2 | 4, _)))).then_some(()),
+    // With `&` and `|`, the processor need not guess which of the two comes next.
+    if let [tag, length, ..] = *any_value
+        && let [.., last] = *any_value
+        && (tag == STRING_VALUE) & (length < 0x80) & (usize::from(length) + 2 == any_value.len())
+            | (tag == INT_VALUE) & (any_value.len() <= 11) & (last < 0x80)
+    {
+        return Some(());
     }
+    matches!(next_field(&mut any_value), Ok(None | Some((1..=4, _)))).then_some(())
 }
 
 #[inline(always)]

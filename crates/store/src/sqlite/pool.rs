@@ -9,6 +9,7 @@ use tokio::sync::{Mutex, OwnedMutexGuard};
 
 use super::disk::{self, Disk};
 use super::now_millis;
+use crate::off_thread::off_thread;
 use crate::{Result, StoreError};
 
 const QUEUE_TIMEOUT: Duration = Duration::from_secs(10);
@@ -59,7 +60,7 @@ impl Writer {
     ) -> Result<T> {
         let mut database = first_free(std::slice::from_ref(&self.connection)).await?;
         let disk = self.disk.clone();
-        tokio::task::spawn_blocking(move || {
+        off_thread(move || {
             let outcome = write(&mut database, durability, work);
             outcome.map_err(|error| make_room(&database, disk.as_deref(), error))
         })
@@ -106,7 +107,7 @@ impl Readers {
         work: impl FnOnce(&Connection, i64) -> Result<T> + Send + 'static,
     ) -> Result<T> {
         let mut database = first_free(&self.0).await?;
-        tokio::task::spawn_blocking(move || {
+        off_thread(move || {
             let snapshot = database.transaction()?;
             work(&snapshot, now_millis())
         })
