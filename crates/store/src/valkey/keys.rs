@@ -65,3 +65,14 @@ pub fn checkpoint(shard: u16, key: &str) -> String {
 pub fn collection(name: &str, part: &str) -> String {
     format!("am:{{doc:{name}}}:{part}")
 }
+
+/// A sorted set of the held subjects, scored by when their holds end, in microseconds. Any
+/// address may meet any user in one step, so all the limiter's keys share one hash tag.
+pub fn holds() -> String {
+    "am:{gate}:holds".to_owned()
+}
+
+/// A list of the times of a subject's admitted requests in microseconds, newest first.
+pub fn request_log(subject: &str) -> String {
+    ["am:{gate}:log:", subject].concat()
+}

@@ -1,26 +1,16 @@
 //! Request limits that replicas share.
 
 use std::collections::HashSet;
-use std::time::Duration;
 
 use domain::Timestamp;
 use domain::gate::Limits;
 
-use super::Valkey;
+use super::admissions::MAX_HOLDS;
 use super::script::{self, Call, Reply};
+use super::{Valkey, keys};
 use crate::{Admission, Hold, Limiter, Result};
 
-const MAX_HOLDS: usize = 100_000;
 const HOLDS_PER_CALL: usize = 1_000;
-
-/// A sorted set of the held subjects, scored by when their holds end, in microseconds. Any
-/// address may meet any user in one step, so all the limiter's keys share one hash tag.
-const HOLDS_KEY: &str = "am:{gate}:holds";
-
-/// A list of the times of a subject's admitted requests in microseconds, newest first.
-fn log_key(subject: &str) -> String {
-    format!("am:{{gate}}:log:{subject}")
-}
 
 #[async_trait::async_trait]
 impl Limiter for Valkey {
@@ -30,23 +20,7 @@ impl Limiter for Valkey {
         limits: &Limits,
         at: Option<Timestamp>,
     ) -> Result<Admission> {
-        let reach = limits.reach();
-        let mut call = Call::new(&script::ADMIT);
-        call.key(HOLDS_KEY.to_owned()).keys(subjects.iter().map(|subject| log_key(subject)));
-        call.flag(at.is_some()).argument(at.unwrap_or_default().nanos() / 1_000);
-        call.count(MAX_HOLDS).millis(limits.block_duration);
-        call.count(reach.requests).millis(reach.window).count(limits.limits.len());
-        for limit in &limits.limits {
-            call.count(limit.requests).millis(limit.window);
-        }
-        call.list(subjects);
-        let mut reply = self.quick.run(call).await?;
-        match reply.text()?.as_str() {
-            "admitted" => Ok(Admission::Admitted),
-            "over" => Ok(Admission::OverLimit(limits.block_duration)),
-            "held" => Ok(Admission::Held(Duration::from_micros(reply.integer()?))),
-            _ => Err(script::unexpected()),
-        }
+        self.admissions.admit(subjects, limits, at).await
     }
 
     async fn holds(&self, limit: usize) -> Result<Vec<Hold>> {
@@ -58,7 +32,7 @@ impl Limiter for Valkey {
         for first in (0..limit).step_by(HOLDS_PER_CALL) {
             let stop = limit.min(first + HOLDS_PER_CALL);
             let mut call = Call::new(&script::LIST_HOLDS);
-            call.key(HOLDS_KEY.to_owned()).count(first).count(stop - 1);
+            call.key(keys::holds()).count(first).count(stop - 1);
             holds.extend(self.bulk.run(call).await?.rest(hold)?);
             if holds.len() < stop {
                 break;
@@ -72,7 +46,7 @@ impl Limiter for Valkey {
 
     async fn release(&self, subject: &str) -> Result<bool> {
         let mut call = Call::new(&script::RELEASE_HOLD);
-        call.key(HOLDS_KEY.to_owned()).argument(subject);
+        call.key(keys::holds()).argument(subject);
         Ok(self.quick.run(call).await?.integer::<i64>()? == 1)
     }
 }

@@ -80,7 +80,7 @@ impl Link {
     {
         let session = self.session().await?;
         let Ok(_permit) = self.in_flight.try_acquire() else {
-            return Err(StoreError::Unavailable("too many calls are waiting for Valkey".into()));
+            return Err(too_many_calls());
         };
         within(self.timeout, commands(session.client.clone())).await.map_err(|error| {
             if needs_new_connection(&error) {
@@ -215,4 +215,8 @@ fn store_error(error: &Error) -> StoreError {
 
 pub fn out_of_memory() -> StoreError {
     StoreError::Unavailable("Valkey is out of memory: raise maxmemory or shorten the TTLs".into())
+}
+
+pub fn too_many_calls() -> StoreError {
+    StoreError::Unavailable("too many calls are waiting for Valkey".into())
 }

@@ -2,6 +2,7 @@
 //!
 //! Every step that must be atomic is a Lua script over keys with one hash tag; see [`keys`].
 
+mod admissions;
 mod client;
 mod commit;
 mod documents;
@@ -21,6 +22,7 @@ use std::time::Duration;
 
 use parking_lot::Mutex;
 
+use self::admissions::Admissions;
 use self::link::Link;
 pub use self::options::Options;
 use self::replication::{ReplicatedLink, Sentinels};
@@ -31,7 +33,8 @@ const BULK_TIMEOUT: Duration = Duration::from_secs(10);
 
 struct Valkey {
     /// For small calls, which would otherwise wait behind megabytes of segments.
-    quick: Link,
+    quick: Arc<Link>,
+    admissions: Admissions,
     bulk: Link,
     /// For commits, documents and the feeds that commits fill.
     replicated: ReplicatedLink,
@@ -47,10 +50,12 @@ struct Valkey {
 pub fn connect(options: Options) -> Result<Store> {
     let target = options.target()?;
     let sentinels = Sentinels::start(&target.config);
+    let quick = Arc::new(Link::open("quick", target.clone(), sentinels.clone(), QUICK_TIMEOUT));
     Ok(Arc::new(Valkey {
         shards: target.shards,
         clustered: target.config.server.is_clustered(),
-        quick: Link::open("quick", target.clone(), sentinels.clone(), QUICK_TIMEOUT),
+        admissions: Admissions::start(quick.clone()),
+        quick,
         bulk: Link::open("bulk", target.clone(), sentinels.clone(), BULK_TIMEOUT),
         replicated: ReplicatedLink::open(target, sentinels),
         unconfirmed: Mutex::default(),

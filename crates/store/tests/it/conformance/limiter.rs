@@ -8,6 +8,7 @@ use store::{Admission, Store};
 
 super::on_every_store!(
     concurrent_requests_are_admitted_up_to_the_limit_exactly,
+    concurrent_requests_each_get_their_own_answer,
     a_hold_is_listed_and_can_be_released,
     a_hold_lasts_its_duration_exactly,
     decisions_match_a_plain_count,
@@ -24,6 +25,21 @@ async fn concurrent_requests_are_admitted_up_to_the_limit_exactly(store: Store) 
     let answers = join_all((0..100).map(|_| store.admit(&subjects, &limits, None))).await;
     let count = |wanted| answers.iter().filter(|answer| **answer == Ok(wanted)).count();
     assert_eq!((count(Admission::Admitted), count(Admission::OverLimit(HOUR))), (21, 1));
+}
+
+async fn concurrent_requests_each_get_their_own_answer(store: Store) {
+    // Two sets of limits alternate in runs, and every third client has used up the smaller one.
+    let client = |number: u32| ([format!("user:{number}")], hourly(1 + number / 50 % 2));
+    let clients: Vec<_> = (0..400).map(client).collect();
+    for (subjects, limits) in clients.iter().step_by(3) {
+        assert_eq!(store.admit(subjects, limits, None).await, Ok(Admission::Admitted));
+    }
+    let asked = clients.iter().map(|(subjects, limits)| store.admit(subjects, limits, None));
+    for (number, answer) in join_all(asked).await.into_iter().enumerate() {
+        let is_over = number % 3 == 0 && number / 50 % 2 == 0;
+        let expected = if is_over { Admission::OverLimit(HOUR) } else { Admission::Admitted };
+        assert_eq!(answer, Ok(expected), "client {number}");
+    }
 }
 
 async fn a_hold_is_listed_and_can_be_released(store: Store) {
