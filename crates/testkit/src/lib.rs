@@ -51,4 +51,4 @@ pub use service::{Service, ServiceBuilder};
 pub use smtp::MailServer;
 pub use valkey::{Valkey, ValkeyBuilder, valkey};
 pub use wait::{eventually, eventually_within, soon};
-pub use web_server::WebServer;
+pub use web_server::{WebServer, blocking_example};

@@ -6,6 +6,13 @@ use tempfile::TempDir;
 
 use crate::{Process, free_port, program};
 
+/// One of the examples in `language` that `docs/blocking.md` has, counted from 0.
+pub fn blocking_example(language: &str, index: usize) -> &'static str {
+    const MANUAL: &str = include_str!("../../../docs/blocking.md");
+    let start = MANUAL.split(&format!("```{language}\n")).nth(index + 1).expect("such an example");
+    start.split_once("```").expect("a closing fence").0
+}
+
 pub struct WebServer {
     process: Process,
     port: u16,
@@ -54,6 +61,10 @@ impl WebServer {
 
     pub fn process(&mut self) -> &mut Process {
         &mut self.process
+    }
+
+    pub fn port(&self) -> u16 {
+        self.port
     }
 
     pub fn url(&self, target: &str) -> String {

@@ -4,20 +4,17 @@ use std::net::IpAddr;
 
 use reqwest::{Client, redirect};
 use store::sqlite::in_memory;
-use testkit::WebServer;
+use testkit::{WebServer, blocking_example};
 
 use crate::gate::{header, hourly};
 use crate::support::Blacklister;
-
-const MANUAL: &str = include_str!("../../../../docs/blocking.md");
 
 /// A gate that trusts only 127.0.0.1, so that other loopback addresses can play the visitors.
 async fn gate_and_set_up(language: &str) -> (Blacklister, String) {
     let settings = format!("trusted-proxies: [127.0.0.1], {}", hourly(2, ""));
     let gate = Blacklister::start(&in_memory(), &settings).await;
     let site = testkit::serve(axum::Router::new().fallback(async || "the site")).await;
-    let (_, rest) = MANUAL.split_once(&format!("```{language}\n")).unwrap();
-    let set_up = rest.split_once("```").unwrap().0.replace("127.0.0.1:8080", &gate.address);
+    let set_up = blocking_example(language, 0).replace("127.0.0.1:8080", &gate.address);
     (gate, set_up.replace("127.0.0.1:3000", site.trim_start_matches("http://")))
 }
 
@@ -54,7 +51,8 @@ async fn a_hasty_visitor_is_sent_to_the_block_page(proxy: &WebServer) {
 #[tokio::test]
 async fn behind_nginx() {
     let (gate, set_up) = gate_and_set_up("nginx").await;
-    let nginx = WebServer::nginx(&set_up);
+    let upstream = blocking_example("nginx", 1).replace("127.0.0.1:8080", &gate.address);
+    let nginx = WebServer::nginx_with("", &upstream, &set_up);
     a_hasty_visitor_is_sent_to_the_block_page(&nginx).await;
 
     gate.context.drain().await;

@@ -8,24 +8,18 @@ use domain::block::Term;
 use reqwest::{Client, redirect};
 use runtime::now;
 use store::sqlite::in_memory;
-use testkit::{WebServer, eventually};
+use testkit::{WebServer, blocking_example as example, eventually};
 use tokio::sync::Mutex;
 
 use crate::gate::hourly;
 use crate::support::{Blacklister, block};
 
-const MANUAL: &str = include_str!("../../../../docs/blocking.md");
 /// Only 127.0.0.1 is trusted, so that other loopback addresses can play the visitors.
 const TRUST: &str = "trusted-proxies: [127.0.0.1]";
 /// Locations that a site has of its own.
 const MORE_LOCATIONS: &str = "
     location /shop/ { proxy_pass http://127.0.0.1:3000; }
     location /pretty/ { try_files /no-such-file /shop/index; }";
-
-fn example(language: &str, index: usize) -> &'static str {
-    let start = MANUAL.split(&format!("```{language}\n")).nth(index + 1).unwrap();
-    start.split_once("```").unwrap().0
-}
 
 #[derive(Clone, Copy)]
 enum Proxy {
@@ -43,8 +37,7 @@ impl Proxy {
         match self {
             Self::Caddy => WebServer::caddy(&filled(example("caddyfile", 0))),
             Self::Nginx => {
-                let server = example("nginx", 0).replace("127.0.0.1:8080/gate", "gate/gate");
-                let server = filled(&(server + MORE_LOCATIONS));
+                let server = filled(&[example("nginx", 0), MORE_LOCATIONS].concat());
                 WebServer::nginx_with("", &filled(example("nginx", 1)), &server)
             }
         }
