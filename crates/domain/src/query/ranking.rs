@@ -1,10 +1,12 @@
 //! Ranks any number of values in bounded memory.
 //!
 //! While the values fit, one pass counts them all. When they outgrow the bound, the rest of that
-//! pass only screens them: it keeps a hash and a score for each, which takes a twentieth of the
-//! room. A second pass over the same data then counts those that scored highest. Either way, every
-//! figure in the answer is exact.
+//! pass counts only the leaders so far, and screens the others: it keeps a hash and a score for
+//! each, which takes a twentieth of the room. If a score shows that another value may have caught
+//! up, a second pass over the same data counts those that scored highest. Either way, every figure
+//! in the answer is exact.
 
+use std::cmp::Ordering;
 use std::collections::HashMap;
 use std::hash::BuildHasher;
 
@@ -12,9 +14,9 @@ use foldhash::fast::RandomState;
 
 use super::{Figures, Plan, RankBy};
 use crate::event::AccessEvent;
-use crate::rollup::{Bucket, Rollup};
+use crate::rollup::Rollup;
 
-/// The second pass counts this many values beyond the limit, as a score may be too high.
+/// Once the values no longer fit, it counts this many beyond the limit.
 const SPARE_CANDIDATES: usize = 2_000;
 /// An entry of the table, the room that the table keeps free, and the copy that sorting makes.
 const FIGURES_BYTES: usize = 3 * size_of::<(String, Figures)>();
@@ -50,6 +52,17 @@ struct Score {
     /// The value's measure if that is a sum. Otherwise the highest measure of any part of it.
     at_most: f64,
     requests: u64,
+}
+
+impl Score {
+    fn highest_first(&self, other: &Self) -> Ordering {
+        other.at_most.total_cmp(&self.at_most).then(other.requests.cmp(&self.requests))
+    }
+}
+
+/// A vector has up to twice the room that it uses.
+fn histogram_bytes(figures: &Figures) -> usize {
+    2 * size_of_val(figures.summary.histogram.buckets())
 }
 
 pub struct Ranked {
@@ -93,6 +106,7 @@ impl Ranking {
                     self.start_screening();
                 }
             }
+            Stage::Screening if self.values.contains_key(value) => self.count(value, change),
             Stage::Screening => {
                 self.scratch.clear();
                 change(&mut self.scratch);
@@ -107,7 +121,6 @@ impl Ranking {
     }
 
     fn count(&mut self, value: &str, change: impl FnOnce(&mut Figures)) {
-        let buckets = |figures: &Figures| figures.summary.histogram.buckets().len();
         let figures = match self.values.get_mut(value) {
             Some(figures) => figures,
             None => {
@@ -115,16 +128,22 @@ impl Ranking {
                 self.values.entry(value.to_owned()).or_default()
             }
         };
-        let buckets_before = buckets(figures);
+        let bytes_before = histogram_bytes(figures);
         change(figures);
-        // A vector has up to twice the room that it uses.
-        self.bytes += 2 * size_of::<Bucket>() * (buckets(figures) - buckets_before);
+        self.bytes += histogram_bytes(figures) - bytes_before;
     }
 
     fn start_screening(&mut self) {
         (self.stage, self.bytes) = (Stage::Screening, 0);
-        for (value, figures) in std::mem::take(&mut self.values) {
-            self.score(&value, self.score_of(&figures));
+        let values = std::mem::take(&mut self.values).into_iter();
+        let mut values: Vec<_> = values.map(|it| (self.score_of(&it.1), it)).collect();
+        let leaders = self.candidates().min(values.len() / 8);
+        values.select_nth_unstable_by(leaders, |(a, _), (b, _)| a.highest_first(b));
+        for (score, (value, _)) in values.drain(leaders..) {
+            self.score(&value, score);
+        }
+        for (_, (value, figures)) in values {
+            self.count(&value, |empty| *empty = figures);
         }
     }
 
@@ -138,7 +157,8 @@ impl Ranking {
             score.requests = score.requests.saturating_add(part.requests);
         };
         self.scores.entry(self.hasher.hash_one(value)).and_modify(add_part).or_insert(part);
-        let room = (self.max_bytes / SCORE_BYTES).max(2 * self.candidates());
+        let room = self.max_bytes.saturating_sub(self.bytes) / SCORE_BYTES;
+        let room = room.max(2 * self.candidates());
         if self.scores.len() > room {
             self.keep_highest(room / 2);
         }
@@ -153,22 +173,30 @@ impl Ranking {
             return;
         }
         let mut scores: Vec<_> = self.scores.drain().collect();
-        let (kept, (_, first_dropped), _) = scores
-            .select_nth_unstable_by(count, |(_, a), (_, b)| {
-                b.at_most.total_cmp(&a.at_most).then(b.requests.cmp(&a.requests))
-            });
+        let (kept, (_, first_dropped), _) =
+            scores.select_nth_unstable_by(count, |(_, a), (_, b)| a.highest_first(b));
         let (before, now) = (self.highest_dropped, first_dropped.at_most);
         self.highest_dropped = Some(before.map_or(now, |before| self.order.at_most(before, now)));
         self.scores.extend(kept.iter().copied());
     }
 
-    /// Whether the values outgrew the bound. If so, call [`Self::start_second_pass`] and add the
-    /// same data again.
+    /// Whether a value that was only screened may be among the leaders. If so, call
+    /// [`Self::start_second_pass`] and add the same data again.
     pub fn needs_second_pass(&self) -> bool {
-        self.stage == Stage::Screening
+        if self.stage != Stage::Screening {
+            return false;
+        }
+        let highest = self.scores.values().map(|score| score.at_most).fold(f64::MIN, f64::max);
+        let bound = self.highest_dropped.map_or(highest, |most| self.order.at_most(most, highest));
+        let is_out_of_reach = |figures: &&Figures| self.order.measure(figures) > bound;
+        self.values.values().filter(is_out_of_reach).count() < self.limit
     }
 
     pub fn start_second_pass(&mut self) {
+        self.bytes = 0;
+        for (value, figures) in std::mem::take(&mut self.values) {
+            self.score(&value, self.score_of(&figures));
+        }
         self.keep_highest(self.candidates());
         self.scores.shrink_to_fit();
         self.stage = Stage::CountingCandidates;
@@ -200,31 +228,51 @@ mod tests {
         (0..16_000).map(request).collect()
     }
 
-    fn rank(order: RankBy, limit: usize, max_bytes: usize) -> Ranked {
+    const BOUND: usize = 450_000;
+
+    /// Also returns how many passes it took.
+    fn rank(order: RankBy, limit: usize, max_bytes: usize) -> (Ranked, usize) {
         let (requests, mut ranking) = (requests(), Ranking::new(order, limit, max_bytes));
         for (value, event) in &requests {
             ranking.add_event(value, event);
             assert!(ranking.bytes + ranking.scores.len() * SCORE_BYTES <= max_bytes);
         }
-        assert_eq!(ranking.needs_second_pass(), max_bytes < usize::MAX);
-        if ranking.needs_second_pass() {
-            ranking.start_second_pass();
-            requests.iter().for_each(|(value, event)| ranking.add_event(value, event));
+        assert_eq!(ranking.stage == Stage::Screening, max_bytes < usize::MAX);
+        if !ranking.needs_second_pass() {
+            return (ranking.finish(), 1);
         }
-        ranking.finish()
+        ranking.start_second_pass();
+        requests.iter().for_each(|(value, event)| ranking.add_event(value, event));
+        (ranking.finish(), 2)
     }
 
     #[test]
     fn a_bounded_ranking_has_the_leaders_of_an_unbounded_one() {
-        for order in [RankBy::Count, RankBy::Bytes, RankBy::DurationMsAvg] {
-            let bounded = rank(order, 10, 250_000);
-            assert_eq!(bounded.leaders, rank(order, 10, usize::MAX).leaders, "{order:?}");
+        // The busiest values show early. The slowest can come at any time.
+        for (order, passes) in [(RankBy::Count, 1), (RankBy::Bytes, 1), (RankBy::DurationMsAvg, 2)]
+        {
+            let (bounded, taken) = rank(order, 10, BOUND);
+            assert_eq!(bounded.leaders, rank(order, 10, usize::MAX).0.leaders, "{order:?}");
+            assert_eq!(taken, passes, "{order:?}");
             assert!(!bounded.may_lack_values, "{order:?}");
         }
     }
 
     #[test]
+    fn a_value_that_starts_late_still_takes_the_lead() {
+        let mut requests = requests();
+        requests.extend(vec![("/late".to_owned(), requests[0].1.clone()); 1_000]);
+        let mut ranking = Ranking::new(RankBy::Count, 1, BOUND);
+        requests.iter().for_each(|(value, event)| ranking.add_event(value, event));
+        assert!(ranking.needs_second_pass());
+        ranking.start_second_pass();
+        requests.iter().for_each(|(value, event)| ranking.add_event(value, event));
+        let (value, figures) = ranking.finish().leaders.remove(0);
+        assert_eq!((&*value, figures.count()), ("/late", 1_000));
+    }
+
+    #[test]
     fn it_says_when_a_dropped_value_could_have_been_a_leader() {
-        assert!(rank(RankBy::Count, 100, 250_000).may_lack_values);
+        assert!(rank(RankBy::Count, 100, BOUND).0.may_lack_values);
     }
 }
