@@ -3,7 +3,7 @@
 use std::fmt;
 use std::net::{IpAddr, Ipv4Addr};
 
-use crate::network::{Networks, parse_address};
+use crate::network::{Networks, parse_address, push_address};
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
 pub enum Client<'a> {
@@ -39,6 +39,9 @@ impl<'a> Client<'a> {
     }
 
     fn from_list(forwarded: &'a str, trusted: &Networks) -> Option<Self> {
+        if forwarded.is_empty() {
+            return None;
+        }
         let mut leftmost = None;
         for hop in forwarded.rsplit(',').map(str::trim_ascii) {
             match parse_address(hop) {
@@ -68,7 +71,11 @@ fn is_unix_socket(peer: &str) -> bool {
 impl fmt::Display for Client<'_> {
     fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
         match self {
-            Self::Verified(address) | Self::Claimed { address, .. } => address.fmt(formatter),
+            Self::Verified(address) | Self::Claimed { address, .. } => {
+                let mut text = String::with_capacity(40);
+                push_address(&mut text, *address);
+                formatter.pad(&text)
+            }
             Self::Unknown(text) => formatter.write_str(text),
         }
     }

@@ -1,41 +1,18 @@
 //! Addresses and ranges of them. An IPv4-mapped IPv6 address is always its IPv4 address.
 
-use std::fmt::{self, Write};
+mod address;
+
+use std::fmt;
 use std::hash::{Hash, Hasher};
-use std::net::{IpAddr, SocketAddr};
+use std::net::IpAddr;
 use std::str::FromStr;
 
 use ipnet::IpNet;
 use serde::{Deserialize, Deserializer, Serialize, Serializer};
 
+pub use self::address::parse_address;
+pub(crate) use self::address::push_address;
 use crate::ranges::{PUBLISHERS, named_set};
-
-/// Reads one address, with or without a port, brackets or a zone.
-pub fn parse_address(text: &str) -> Option<IpAddr> {
-    let text = text.trim_ascii();
-    let bare = || text.strip_prefix('[')?.strip_suffix(']')?.parse().ok();
-    let zoned = || text.split_once('%')?.0.parse().ok().map(IpAddr::V6);
-    text.parse::<IpAddr>()
-        .ok()
-        .or_else(|| Some(text.parse::<SocketAddr>().ok()?.ip()))
-        .or_else(bare)
-        .or_else(zoned)
-        .map(|address| address.to_canonical())
-}
-
-/// Appends the address as `Display` writes it, and several times faster for IPv4.
-pub(crate) fn push_address(text: &mut String, address: IpAddr) {
-    let IpAddr::V4(address) = address else {
-        return write!(text, "{address}").expect("a String takes any text");
-    };
-    for octet in address.octets() {
-        for place in [100, 10, 1].into_iter().filter(|place| octet.max(1) >= *place) {
-            text.push(char::from(b'0' + octet / place % 10));
-        }
-        text.push('.');
-    }
-    text.pop();
-}
 
 /// A CIDR range in canonical form: no host bits, always with its prefix length.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]

@@ -80,6 +80,9 @@ impl<'a> Enricher<'a> {
 }
 
 fn referrer<'a>(event: &'a AccessEvent<'_>, own_hosts: &HostSet) -> Cow<'a, str> {
+    if event.referer.is_empty() {
+        return Cow::Borrowed("");
+    }
     let host = host_of(&event.referer).unwrap_or_default();
     if is_same_site(&host, &event.host) || own_hosts.contains(&host) {
         return Cow::Borrowed("");
@@ -96,7 +99,8 @@ fn host_of(url: &str) -> Option<Cow<'_, str>> {
         _ if scheme.contains('.') => scheme,
         _ => return None,
     };
-    let host = crate::host::normalize(authority.rsplit('@').next()?);
+    let after_user = authority.bytes().rposition(|byte| byte == b'@').map_or(0, |at| at + 1);
+    let host = crate::host::normalize(&authority[after_user..]);
     let is_allowed = |byte: u8| byte.is_ascii_alphanumeric() || b".-_[]:".contains(&byte);
     (host.len() <= MAX_HOST_BYTES && host.bytes().all(is_allowed)).then_some(host)
 }

@@ -69,17 +69,28 @@ async fn pass(context: &Context, merger: &Merger) -> store::Result<Backlog> {
 /// Merges every slot down to one segment, without waiting for it to settle, and the request
 /// history's small chunks.
 pub async fn compact_all(store: &Store, settings: &Arc<Settings>) -> store::Result<()> {
-    let merger = Merger::new(settings.clone());
+    let mut keeper = Keeper::new(settings.clone());
+    tokio::try_join!(compact_slots(store, settings), keeper.pass(store)).map(drop)
+}
+
+async fn compact_slots(store: &Store, settings: &Arc<Settings>) -> store::Result<()> {
+    // Somebody is waiting, so it takes two threads. Paths are about half of the work.
+    let mergers = [(); 2].map(|()| Merger::new(settings.clone()));
     for shard in 0..store.shards().await? {
         // Waiting until nothing is due would never end under live traffic.
         loop {
             let Due { merges, has_more } = due_merges(store, shard, SETTLED_AFTER).await?;
-            if merge_each(store, &merger, shard, merges).await? == 0 || !has_more {
+            let (paths, others) = merges.into_iter().partition(|it| it.slot.table == Table::Paths);
+            let stored = tokio::try_join!(
+                merge_each(store, &mergers[0], shard, paths),
+                merge_each(store, &mergers[1], shard, others),
+            )?;
+            if stored == (0, 0) || !has_more {
                 break;
             }
         }
     }
-    Keeper::new(settings.clone()).pass(store).await
+    Ok(())
 }
 
 struct Due {

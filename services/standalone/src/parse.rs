@@ -56,9 +56,10 @@ impl Printer {
         let name = input::name_of(path);
         let (mut total, mut lines_before) = (LineCounts::default(), 0);
         let (mut survey, mut warned) = (Survey::default(), None);
+        let mut output = Vec::new();
         for chunk in Chunks::new(input::open(path)?, 0)? {
-            let (mut counts, mut output, mut notes) =
-                (LineCounts::default(), Vec::new(), String::new());
+            let (mut counts, mut notes) = (LineCounts::default(), String::new());
+            output.clear();
             let lines =
                 self.parser.read_with(&mut survey, &chunk?, runtime::now(), |mut line, entry| {
                     line.number += lines_before;

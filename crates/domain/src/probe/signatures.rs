@@ -110,7 +110,9 @@ impl Signatures {
     pub(super) fn find(&self, target: &Target) -> Vec<Hit<'_>> {
         let heads = self.heads.get_or_init(|| {
             AhoCorasick::builder()
-                .kind(Some(AhoCorasickKind::DFA))
+                // A DFA would search a little faster, but take longer to build than a small log to read.
+                .kind(Some(AhoCorasickKind::ContiguousNFA))
+                .dense_depth(3)
                 .build(self.entries.iter().map(|entry| &entry.pattern.head))
                 .expect("the config's size keeps the automaton far below its limits")
         });

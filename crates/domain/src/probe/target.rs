@@ -16,14 +16,14 @@ pub(crate) struct Target {
 impl Target {
     /// Reuses the memory, as this runs for every request.
     pub(crate) fn read(&mut self, target: &str) {
-        let (path, query) = target.split_once('?').unwrap_or((target, ""));
+        let (path, query) = target.split_at(without_query(target).len());
         self.text.clear();
         push_decoded(&mut self.text, path);
         self.text.push(b'/');
         merge_slashes(&mut self.text);
         self.path_len = self.text.len();
         self.text.push(b'?');
-        push_decoded(&mut self.text, query);
+        push_decoded(&mut self.text, query.get(1..).unwrap_or_default());
     }
 
     pub(super) fn text(&self) -> &[u8] {
@@ -39,7 +39,7 @@ fn push_decoded(out: &mut Vec<u8>, text: &str) {
     let start = out.len();
     out.extend_from_slice(text.as_bytes());
     for _ in 0..DECODINGS {
-        if out[start..].contains(&b'%') {
+        if memchr::memchr(b'%', &out[start..]).is_some() {
             let decoded: Vec<u8> = percent_encoding::percent_decode(&out[start..]).collect();
             out.truncate(start);
             out.extend(decoded);
@@ -83,7 +83,7 @@ pub(super) fn contains_any(text: &str, lower_case_words: &[&str]) -> bool {
 }
 
 pub(super) fn without_query(target: &str) -> &str {
-    target.split_once('?').map_or(target, |(path, _)| path)
+    &target[..memchr::memchr(b'?', target.as_bytes()).unwrap_or(target.len())]
 }
 
 /// What a path's extension says that it is.

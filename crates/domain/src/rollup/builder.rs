@@ -37,6 +37,11 @@ impl Builder {
         self.rollup.buckets.reserve(like.buckets.len());
     }
 
+    pub(super) fn reserve_rows(&mut self, rows: usize) {
+        self.rollup.rows.reserve(rows);
+        self.rollup.cells.reserve(rows + rows / 2);
+    }
+
     #[inline]
     pub(super) fn add_cell(&mut self, cell: Cell) {
         let hint =
@@ -78,11 +83,15 @@ impl Builder {
         let starts = (rollup.names.len(), rollup.cells.len(), rollup.buckets.len());
         rollup.names.push_str(name);
 
-        self.cells.sort_unstable_by_key(Cell::key);
-        for same in self.cells.chunk_by(|a, b| a.key() == b.key()) {
-            let mut sum = same[0];
-            same[1..].iter().for_each(|cell| sum.add(cell));
-            rollup.cells.push(sum);
+        if let [only] = self.cells[..] {
+            rollup.cells.push(only);
+        } else {
+            self.cells.sort_unstable_by_key(Cell::key);
+            for same in self.cells.chunk_by(|a, b| a.key() == b.key()) {
+                let mut sum = same[0];
+                same[1..].iter().for_each(|cell| sum.add(cell));
+                rollup.cells.push(sum);
+            }
         }
         self.cells.clear();
 

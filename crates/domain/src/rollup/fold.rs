@@ -3,12 +3,8 @@
 //! Adding a request only numbers its values and notes one small sample. All sorting and summing
 //! happens once, at the end, and the coarser slots are merged from the minutes.
 
-use std::collections::HashMap;
 use std::net::IpAddr;
 
-use foldhash::fast::RandomState;
-
-use super::interner::Interner;
 use super::pack::{Pack, Packer};
 use super::samples::{NO_VALUE, Names, Sample};
 use super::{Caps, NONE, PathPatterns, Rollup, Size};
@@ -16,8 +12,9 @@ use crate::client::Client;
 use crate::dimension::{Dimension, Value};
 use crate::event::AccessEvent;
 use crate::host::HostSet;
+use crate::interner::Interner;
 use crate::layout::Layout;
-use crate::network::{Network, push_address};
+use crate::network::push_address;
 use crate::request::Request;
 use crate::slot::{Granularity, Slot, Table};
 use crate::time::Timestamp;
@@ -131,7 +128,7 @@ impl Fold {
         let (names, samples) = self.take_samples(rules);
         let (mut pieces, mut packs, mut packer) = (Vec::new(), Vec::new(), Packer::new(&names));
         for day in by_slot(&samples, Day) {
-            let (mut busy, mut active, mut quiet) = (Vec::new(), Vec::new(), Vec::new());
+            let [mut busy, mut active, mut quiet] = [(); 3].map(|()| Vec::with_capacity(day.len()));
             for hour in by_slot(day, Hour) {
                 match hour.len() {
                     BUSY_HOUR.. => busy.extend_from_slice(hour),
@@ -180,17 +177,14 @@ impl Fold {
         (Names(sorted.map(|sorted| sorted.names)), samples)
     }
 
-    /// Numbers the values that are addresses, writing each distinct address out once.
+    /// Numbers the values that are addresses.
     fn number_addresses(&mut self) {
         for (index, column) in self.columns.iter_mut().enumerate() {
-            let (mut numbers, mut text) = (HashMap::<_, _, RandomState>::default(), String::new());
+            let mut text = String::new();
             for (address, sample) in std::mem::take(&mut column.addresses) {
-                self.samples[sample as usize].values[index] =
-                    *numbers.entry(Network::from(address)).or_insert_with(|| {
-                        text.clear();
-                        push_address(&mut text, address);
-                        column.names.intern(&text)
-                    });
+                text.clear();
+                push_address(&mut text, address);
+                self.samples[sample as usize].values[index] = column.names.intern(&text);
             }
         }
     }

@@ -4,8 +4,8 @@ use std::collections::BTreeMap;
 
 use super::builder::Builder;
 use super::sketch::Sketches;
-use super::sort_key::SortKey;
 use super::{Cell, Rollup, Row, Size, Stat};
+use crate::sort_key::SortKey;
 
 /// One cell, with every name spelled out.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]

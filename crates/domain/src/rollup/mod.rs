@@ -10,7 +10,6 @@ mod codec;
 pub mod compaction;
 mod fold;
 mod histogram;
-mod interner;
 mod merge;
 mod migration;
 mod pack;
@@ -19,7 +18,6 @@ mod reader;
 mod samples;
 mod segment;
 mod sketch;
-mod sort_key;
 mod sum;
 mod summary;
 #[cfg(test)]

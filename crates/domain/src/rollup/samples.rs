@@ -91,11 +91,16 @@ impl Names<'_> {
 
     fn sum_in(&self, layout: Layout, samples: &[Sample]) -> Rollup {
         let (groups, names) = (self.of(layout.group), self.of(layout.name));
+        // As for networks, when there is no database to look them up in.
+        if names.is_empty() {
+            return Rollup::default();
+        }
         let mut entries = entries_of(layout, samples);
         sort_by_rank(&mut entries, names.len(), |entry| entry.name);
         sort_by_rank(&mut entries, groups.len(), |entry| entry.group);
 
         let mut builder = Builder::new(Vec::new(), Vec::new());
+        builder.reserve_rows(entries.len().min(names.len()));
         let mut used_groups = Vec::new();
         for group in entries.chunk_by(|a, b| a.group == b.group) {
             for row in group.chunk_by(|a, b| a.name == b.name) {
@@ -118,7 +123,7 @@ fn entries_of(layout: Layout, samples: &[Sample]) -> Vec<Entry<'_>> {
     let mut entries = Vec::with_capacity(samples.len());
     for sample in samples.iter().filter(|sample| takes_repeats || !sample.is_repeat) {
         let (group, name) = (number(sample, layout.group), number(sample, layout.name));
-        if ![group, name, number(sample, layout.tag)].contains(&NO_VALUE) {
+        if group.max(name).max(number(sample, layout.tag)) != NO_VALUE {
             entries.push(Entry { group, name, sample });
         }
     }
@@ -143,8 +148,8 @@ fn add(builder: &mut Builder, layout: Layout, sample: &Sample) {
 fn with_used_tags(mut rollup: Rollup, tags: &[&str]) -> Rollup {
     let mut used = HashSet::<u32, RandomState>::default();
     // In a busy slot every tag soon turns up, and the remaining cells need no look.
-    for cell in &rollup.cells {
-        if used.insert(cell.tag) && used.len() == tags.len() {
+    for same in rollup.cells.chunk_by(|a, b| a.tag == b.tag) {
+        if used.insert(same[0].tag) && used.len() == tags.len() {
             break;
         }
     }

@@ -13,10 +13,12 @@ use crate::varint::{put, put_bytes, take, take_str};
 const INDEX_BITS: u32 = 14;
 const REGISTERS: usize = 1 << INDEX_BITS;
 const MAX_RANK: u8 = (64 - INDEX_BITS + 1) as u8;
+/// From this many on, going through a table of all registers is faster than sorting.
+const MANY_REGISTERS: usize = 128;
 /// Ranks below this share a varint with the register's index.
 const SHORT_RANKS: u64 = 8;
 
-#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
 struct Register {
     index: u16,
     rank: u8,
@@ -56,7 +58,10 @@ impl Sketch {
     }
 
     fn settle(&mut self) {
-        self.registers.sort_unstable();
+        if self.registers.len() >= MANY_REGISTERS {
+            return self.settle_by_table();
+        }
+        self.registers.sort_unstable_by_key(|it| u32::from(it.index) << 8 | u32::from(it.rank));
         self.registers.dedup_by(|higher, kept| {
             let is_same = higher.index == kept.index;
             if is_same {
@@ -64,6 +69,22 @@ impl Sketch {
             }
             is_same
         });
+    }
+
+    fn settle_by_table(&mut self) {
+        let (mut ranks, mut in_use) = ([0; REGISTERS], [0_u64; REGISTERS / 64]);
+        for Register { index, rank } in self.registers.drain(..) {
+            let index = usize::from(index);
+            ranks[index] = rank.max(ranks[index]);
+            in_use[index / 64] |= 1 << (index % 64);
+        }
+        for (mut bits, first) in in_use.into_iter().zip((0..).step_by(64)) {
+            while bits != 0 {
+                let index = first + bits.trailing_zeros() as u16;
+                self.registers.push(Register { index, rank: ranks[usize::from(index)] });
+                bits &= bits - 1;
+            }
+        }
     }
 }
 
@@ -197,6 +218,22 @@ impl DistinctClients {
 #[cfg(test)]
 mod tests {
     use super::*;
+
+    #[test]
+    fn few_and_many_registers_settle_to_the_highest_rank_of_each() {
+        for clients in [5, MANY_REGISTERS - 1, MANY_REGISTERS, 30_000] {
+            let (mut sketch, mut plain) = (Sketch::default(), BTreeMap::new());
+            (0..clients).for_each(|number| sketch.add_request(Some(&(number * 7 / 8).to_string())));
+            for Register { index, rank } in &sketch.registers {
+                plain
+                    .entry(*index)
+                    .and_modify(|most| *most = u8::max(*most, *rank))
+                    .or_insert(*rank);
+            }
+            sketch.settle();
+            assert!(sketch.registers.iter().map(|it| (it.index, it.rank)).eq(plain), "{clients}");
+        }
+    }
 
     #[test]
     fn overlapping_stored_sketches_count_within_three_percent() {

@@ -10,8 +10,8 @@ use std::collections::binary_heap::PeekMut;
 use super::builder::Builder;
 use super::merge::Dictionary;
 use super::reader::Reader;
-use super::sort_key::SortKey;
 use super::{Cell, Rollup, RowIndex};
+use crate::sort_key::SortKey;
 
 /// `None` if any of them is damaged.
 pub(super) fn sum(mut readers: Vec<Reader<'_>>) -> Option<Rollup> {

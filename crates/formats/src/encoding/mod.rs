@@ -77,7 +77,7 @@ impl Encoding {
 /// Reads UTF-8, and any byte that is not UTF-8 as Latin-1 (Windows-1252). One log can have
 /// both, because it records whatever clients sent.
 pub fn decode_bytes(bytes: &[u8]) -> Cow<'_, str> {
-    if let Ok(text) = str::from_utf8(bytes) {
+    if let Ok(text) = simdutf8::basic::from_utf8(bytes) {
         return Cow::Borrowed(text);
     }
     let mut text = String::with_capacity(bytes.len() + 16);

@@ -1,6 +1,6 @@
 //! The names of months, which servers and `journalctl` write in the machine's language.
 
-const ENGLISH: [&[u8]; 12] = [
+const ENGLISH: [&[u8; 3]; 12] = [
     b"jan", b"feb", b"mar", b"apr", b"may", b"jun", b"jul", b"aug", b"sep", b"oct", b"nov", b"dec",
 ];
 
@@ -25,7 +25,10 @@ const MAX_LETTERS: usize = 10;
 
 /// The month's number, from 1. Chinese, Japanese and Korean write that number and a sign.
 pub fn number(name: &str) -> Option<i8> {
-    let english = |name: &[u8]| ENGLISH.iter().position(|known| known.eq_ignore_ascii_case(name));
+    let english = |name: &[u8]| {
+        let name = <[u8; 3]>::try_from(name).ok()?.map(|byte| byte.to_ascii_lowercase());
+        ENGLISH.iter().position(|known| **known == name)
+    };
     if let Some(index) = english(name.as_bytes()) {
         return Some(index as i8 + 1);
     }

@@ -53,7 +53,7 @@ pub fn strip<'a>(line: &'a str, context: &mut Context<'_>) -> Option<(&'static s
 
 /// `file:` or `number:`. With both, the second comes off in the next step.
 fn after_grep<'a>(line: &'a str, first: &str, context: &mut Context<'_>) -> Option<&'a str> {
-    let (name, after) = first.split_at(first.bytes().position(|byte| byte == b':')?);
+    let (name, after) = first.split_at(memchr::memchr(b':', first.as_bytes())?);
     // A port, or the colon after a program's name.
     if name.is_empty() || after[1..].bytes().all(|byte| byte.is_ascii_digit()) {
         return None;

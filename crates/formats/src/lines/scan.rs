@@ -38,6 +38,11 @@ pub fn word(text: &str) -> (&str, &str) {
     }
 }
 
+fn split_last_word(text: &str) -> Option<(&str, &str)> {
+    let at = text.bytes().rposition(|byte| byte == b' ')?;
+    Some((&text[..at], &text[at + 1..]))
+}
+
 /// The position of the next quote from `from` on that no backslash escapes.
 pub fn next_quote(text: &str, mut from: usize) -> Option<usize> {
     loop {
@@ -189,7 +194,7 @@ pub struct RequestLine<'a> {
 impl<'a> RequestLine<'a> {
     pub fn split(line: &'a str) -> Self {
         let (method, rest) = word(line);
-        let (target, protocol) = match rest.rsplit_once(' ') {
+        let (target, protocol) = match split_last_word(rest) {
             Some((target, last)) if last.starts_with("HTTP/") || last == "-" => (target, last),
             _ => (rest, ""),
         };

@@ -66,12 +66,12 @@ fn print_findings(
     trial: &mut Trial,
     output: &mut impl Write,
 ) -> io::Result<()> {
-    while let Some(slice) = sources.next_slice() {
+    sources.try_for_each(|slice| {
         for finding in slice.judge(trial) {
             writeln!(output, "{}", printable(&serde_json::to_string(&finding)?))?;
         }
-    }
-    Ok(())
+        Ok(())
+    })
 }
 
 fn print_report(
@@ -81,10 +81,11 @@ fn print_report(
     output: &mut impl Write,
 ) -> io::Result<()> {
     let mut suspects = Suspects::default();
-    while let Some(slice) = sources.next_slice() {
+    sources.try_for_each(|slice| {
         let findings = slice.judge(trial);
         suspects.add(findings, &slice.requests, trial);
-    }
+        Ok(())
+    })?;
     if suspects.requests == 0 {
         return Ok(());
     }

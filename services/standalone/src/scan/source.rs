@@ -3,7 +3,7 @@
 use std::collections::VecDeque;
 use std::io::{self, Write};
 use std::path::{Path, PathBuf};
-use std::sync::Arc;
+use std::sync::{Arc, mpsc};
 
 use domain::Timestamp;
 use domain::client::Client;
@@ -24,6 +24,8 @@ use crate::input::{self, Failures, Input, counted};
 /// have. Otherwise it runs on to these bounds, which is faster on a quiet log.
 const LONGEST_SLICE_SECONDS: u64 = 60;
 const MAX_SLICE_REQUESTS: usize = 4_096;
+const REQUESTS_PER_BATCH: usize = 1_024;
+const BATCHES_AHEAD: usize = 4;
 
 /// What every file is read with.
 pub struct Reading {
@@ -212,7 +214,32 @@ impl<'a> Sources<'a> {
         }
     }
 
-    pub fn next_slice(&mut self) -> Option<Slice> {
+    /// Calls `each` with every slice in turn, while another thread reads on.
+    pub fn try_for_each(&mut self, each: impl FnMut(Slice) -> io::Result<()>) -> io::Result<()> {
+        let (sender, batches) = mpsc::sync_channel(BATCHES_AHEAD);
+        std::thread::scope(|scope| {
+            scope.spawn(move || {
+                std::iter::from_fn(|| self.next_batch())
+                    .try_for_each(|batch| sender.send(batch))
+                    .ok()
+            });
+            batches.into_iter().flatten().try_for_each(each)
+        })
+    }
+
+    /// A quiet log has a slice for each request, which is too little to wake a thread for.
+    fn next_batch(&mut self) -> Option<Vec<Slice>> {
+        let (mut batch, mut requests) = (Vec::new(), 0);
+        while requests < REQUESTS_PER_BATCH
+            && let Some(slice) = self.next_slice()
+        {
+            requests += slice.requests.len();
+            batch.push(slice);
+        }
+        (!batch.is_empty()).then_some(batch)
+    }
+
+    fn next_slice(&mut self) -> Option<Slice> {
         loop {
             // A file that has ended has no time, and so comes first.
             let earliest = self.open.iter_mut().map(Source::next_time).zip(0..).min();

@@ -10,13 +10,12 @@
 
 use std::net::IpAddr;
 
-use foldhash::HashMap;
-
 use super::columns::{self, Texts, TextsBuilder};
 use super::head::{self, BadChunk, Contents, Head};
 use crate::client::Client;
 use crate::event::AccessEvent;
 use crate::geo::Origin;
+use crate::network::push_address;
 use crate::time::Timestamp;
 
 const COMPRESSION_LEVEL: i32 = 1;
@@ -37,8 +36,10 @@ pub struct ChunkBuilder {
     numbers: [Vec<u64>; NUMBERS],
     texts: [TextsBuilder; TEXTS],
     clients: TextsBuilder,
-    /// Each address's index in `clients`, which spares writing it as text for every request.
-    addresses: HashMap<IpAddr, usize>,
+    /// Those of `clients` that are addresses.
+    addresses: Vec<IpAddr>,
+    /// Kept for its memory.
+    client_text: String,
     plain_bytes: usize,
 }
 
@@ -112,20 +113,24 @@ impl ChunkBuilder {
             request_id,
         ];
         for (column, text) in self.texts.iter_mut().zip(texts) {
-            self.plain_bytes += column.push(text).1;
+            self.plain_bytes += column.push(text).unwrap_or(0);
         }
         self.add_client(client);
         self.plain_bytes += ROW_BYTES;
     }
 
     fn add_client(&mut self, client: Client<'_>) {
-        let address = client.address();
-        if let Some(index) = address.and_then(|address| self.addresses.get(&address)) {
-            return self.clients.push_again(*index);
+        self.client_text.clear();
+        match client {
+            Client::Verified(address) | Client::Claimed { address, .. } => {
+                push_address(&mut self.client_text, address);
+            }
+            Client::Unknown(text) => self.client_text.push_str(text),
         }
-        let (index, bytes) = self.clients.push(&client.to_string());
-        self.addresses.extend(address.map(|address| (address, index)));
-        self.plain_bytes += bytes;
+        if let Some(bytes) = self.clients.push(&self.client_text) {
+            self.addresses.extend(client.address());
+            self.plain_bytes += bytes;
+        }
     }
 
     /// The chunk; `None` if nothing was added.
@@ -138,11 +143,10 @@ impl ChunkBuilder {
         self.numbers.iter().for_each(|numbers| columns::put_numbers(&mut plain, numbers));
         self.texts.iter().chain([&self.clients]).for_each(|texts| texts.write(&mut plain));
         let body = zstd::bulk::compress(&plain, COMPRESSION_LEVEL).expect("zstd takes any bytes");
-        let clients: Vec<IpAddr> = self.addresses.into_keys().collect();
         let contents = Contents {
             times: &self.times,
             statuses: &self.numbers[STATUS],
-            clients: &clients,
+            clients: &self.addresses,
             plain_bytes: plain.len(),
         };
         Some(head::seal(&contents, &body))

@@ -8,9 +8,7 @@
 //!
 //! A column whose values are all zero, or all empty, has no content.
 
-use foldhash::fast::RandomState;
-use indexmap::IndexSet;
-
+use crate::interner::Interner;
 use crate::varint;
 
 /// Durations and times are nanoseconds, but most logs write seconds or milliseconds.
@@ -28,11 +26,16 @@ fn unit_of(values: &[u64]) -> u64 {
 }
 
 fn put_scaled(out: &mut Vec<u8>, values: &[u64], mut code: impl FnMut(u64) -> u64) {
-    let mut column = Vec::new();
+    let mut column = Vec::with_capacity(values.len() * 4);
     if values.iter().any(|value| *value != 0) {
         let unit = unit_of(values);
         varint::put(&mut column, unit);
-        values.iter().for_each(|value| varint::put(&mut column, code(value / unit)));
+        let mut put = |scaled| varint::put(&mut column, code(scaled));
+        // Dividing takes longer than all the rest.
+        match unit {
+            1 => values.iter().for_each(|value| put(*value)),
+            _ => values.iter().for_each(|value| put(value / unit)),
+        }
     }
     varint::put_bytes(out, &column);
 }
@@ -78,42 +81,38 @@ pub fn take_times(input: &mut &[u8], rows: usize) -> Option<Vec<u64>> {
 
 #[derive(Default)]
 pub struct TextsBuilder {
-    distinct: IndexSet<Box<str>, RandomState>,
+    distinct: Interner,
     uses: Vec<u8>,
-    previous: usize,
+    /// The rows before the first that has any text. Most columns never get one.
+    empty_rows: usize,
 }
 
 impl TextsBuilder {
-    /// Adds a row, and returns the index of its text and how many bytes the column grew by.
+    /// Adds a row. Returns the length of its text, if that is new to the column.
     #[inline]
-    pub fn push(&mut self, text: &str) -> (usize, usize) {
-        // Most columns repeat one value, which is cheaper to compare than to hash.
-        let is_repeat = self.distinct.get_index(self.previous).is_some_and(|last| **last == *text);
-        let known = if is_repeat { Some(self.previous) } else { self.distinct.get_index_of(text) };
-        if let Some(index) = known {
-            self.push_again(index);
-            return (index, 0);
+    pub fn push(&mut self, text: &str) -> Option<usize> {
+        if self.uses.is_empty() {
+            if text.is_empty() {
+                self.empty_rows += 1;
+                return None;
+            }
+            (0..self.empty_rows).for_each(|_| _ = self.push_use(""));
         }
-        self.previous = self.distinct.insert_full(text.into()).0;
-        self.uses.push(0);
-        (self.previous, text.len())
+        self.push_use(text)
     }
 
-    /// Adds a row with the text that [`Self::push`] gave this index.
-    #[inline]
-    pub fn push_again(&mut self, index: usize) {
-        self.previous = index;
-        varint::put(&mut self.uses, index as u64 + 1);
+    fn push_use(&mut self, text: &str) -> Option<usize> {
+        let known = self.distinct.len();
+        let index = self.distinct.intern(text) as usize;
+        varint::put(&mut self.uses, if index == known { 0 } else { index as u64 + 1 });
+        (index == known).then_some(text.len())
     }
 
     pub fn write(&self, out: &mut Vec<u8>) {
-        let mut texts = Vec::new();
-        let has_content = self.distinct.iter().any(|text| !text.is_empty());
-        if has_content {
-            self.distinct.iter().for_each(|text| varint::put_bytes(&mut texts, text.as_bytes()));
-        }
+        let mut texts = Vec::with_capacity(self.distinct.names().map(|text| text.len() + 2).sum());
+        self.distinct.names().for_each(|text| varint::put_bytes(&mut texts, text.as_bytes()));
         varint::put_bytes(out, &texts);
-        varint::put_bytes(out, if has_content { &self.uses } else { &[] });
+        varint::put_bytes(out, &self.uses);
     }
 }
 

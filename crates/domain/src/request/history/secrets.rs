@@ -8,6 +8,16 @@ const MASK: &str = "***";
 /// How far before an equals sign a name is looked for, which bounds the work for a long URL.
 const MAX_NAME_BYTES: usize = 96;
 
+/// By byte, whether it can start or end a name.
+const IS_SIGN: [bool; 256] = {
+    let (mut table, mut byte) = ([false; 256], 0);
+    while byte < table.len() {
+        table[byte] = matches!(byte as u8, b'=' | b'%' | b'?' | b';' | b'#' | b'&');
+        byte += 1;
+    }
+    table
+};
+
 /// Words that mark a parameter as secret when a word of its name ends with one of them: `key`
 /// masks `key`, `apikey`, `api_key`, `keyId` and `keys[]`, but not `keyword`.
 #[derive(Debug, Clone, Default)]
@@ -48,11 +58,13 @@ impl SecretNames {
     /// `url` with `***` for each secret value, also in a URL that is itself a parameter's value.
     pub fn mask<'a>(&self, url: &'a str) -> Cow<'a, str> {
         let bytes = url.as_bytes();
-        let Some(mut at) = bytes.iter().position(|byte| b"?;#&".contains(byte)) else {
-            return Cow::Borrowed(url);
-        };
+        let may_have_values = memchr::memchr2(b'=', b'%', bytes).is_some();
+        let start = || bytes.iter().position(|byte| b"?;#&".contains(byte));
+        let Some(mut at) = may_have_values.then(start).flatten() else { return Cow::Borrowed(url) };
         let (mut masked, mut copied, mut name_start) = (String::new(), 0, at);
-        while at < bytes.len() {
+        let mut letters = String::new();
+        while let Some(plain) = bytes[at..].iter().position(|byte| IS_SIGN[usize::from(*byte)]) {
+            at += plain;
             let (value_start, is_nested) = match bytes[at..] {
                 [b'=', ..] => (at + 1, false),
                 [b'%', b'3', b'D' | b'd', ..] => (at + 3, true),
@@ -71,7 +83,7 @@ impl SecretNames {
             };
             let name_from =
                 url.ceil_char_boundary(name_start.max(at.saturating_sub(MAX_NAME_BYTES)));
-            let is_secret = self.is_secret(&url[name_from..at]);
+            let is_secret = self.is_secret(&url[name_from..at], &mut letters);
             at = value_start;
             if is_secret && let length @ 1.. = value_length(&url[at..], is_nested) {
                 masked.extend([&url[copied..at], MASK]);
@@ -83,19 +95,25 @@ impl SecretNames {
         if masked.is_empty() { Cow::Borrowed(url) } else { Cow::Owned(masked + &url[copied..]) }
     }
 
-    fn is_secret(&self, name: &str) -> bool {
-        let name = percent_decode_str(name).decode_utf8_lossy();
-        let mut letters = String::with_capacity(name.len());
+    /// `letters` is only for its memory.
+    fn is_secret(&self, name: &str, letters: &mut String) -> bool {
+        let is_encoded = name.bytes().any(|byte| byte == b'%');
+        let name =
+            if is_encoded { percent_decode_str(name).decode_utf8_lossy() } else { name.into() };
+        letters.clear();
         let mut characters = name.chars().peekable();
         while let Some(character) = characters.next() {
             if !character.is_alphanumeric() {
                 continue;
             }
-            letters.extend(character.to_lowercase());
+            match character.is_ascii() {
+                true => letters.push(character.to_ascii_lowercase()),
+                false => letters.extend(character.to_lowercase()),
+            }
             let ends_word = characters.peek().is_none_or(|next| {
                 !next.is_alphabetic() || (next.is_uppercase() && !character.is_uppercase())
             });
-            if ends_word && self.ends_with_entry(&letters) {
+            if ends_word && self.ends_with_entry(letters) {
                 return true;
             }
         }
@@ -104,7 +122,10 @@ impl SecretNames {
 
     fn ends_with_entry(&self, letters: &str) -> bool {
         let singular = letters.strip_suffix('s').unwrap_or(letters);
-        self.0.iter().any(|entry| letters.ends_with(entry) || singular.ends_with(entry))
+        let ends_with = |text: &str, entry: &String| {
+            text.as_bytes().last() == entry.as_bytes().last() && text.ends_with(entry)
+        };
+        self.0.iter().any(|entry| ends_with(letters, entry) || ends_with(singular, entry))
     }
 }
 

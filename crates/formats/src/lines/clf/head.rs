@@ -21,6 +21,12 @@ pub struct Head {
     pub format: Cow<'static, str>,
 }
 
+/// The peer of the usual head, which has nothing else.
+pub fn lone_peer(head: &str) -> Option<&str> {
+    head.strip_suffix(" - -")
+        .filter(|first| is_address(first) && memchr::memchr(b' ', first.as_bytes()).is_none())
+}
+
 /// Error logs and formats that begin with their time also quote a request after a bracket.
 pub fn is_of_another_format(head: &str) -> bool {
     let (first, _) = word(head);
@@ -42,10 +48,6 @@ pub fn read<'a>(
     context: &mut Context<'_>,
 ) -> Head {
     let (first, after_first) = word(head);
-    if after_first == "- -" && is_address(first) {
-        event.peer = first.into();
-        return peer_first(context);
-    }
     let (second, user) = word(after_first);
     if user.starts_with('-') && is_address(second) && is_host(first, second, trailing, context) {
         (event.host, event.peer) = (unescape(present(first)), second.into());

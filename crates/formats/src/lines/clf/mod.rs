@@ -10,6 +10,7 @@ mod head;
 mod leading;
 
 use domain::AccessEvent;
+use memchr::{memchr, memrchr_iter};
 
 use self::endings::TraefikEnd;
 use self::extras::Extras;
@@ -27,10 +28,13 @@ pub fn parse<'a>(line: &'a str, context: &mut Context<'_>) -> Parsed<'a> {
     {
         return parse_traefik(line, closing, context);
     }
-    let parts = Parts::split(line).filter(|parts| !head::is_of_another_format(parts.head));
-    let parts = parts.ok_or(Unread::UnknownFormat)?;
+    let parts = Parts::split(line).ok_or(Unread::UnknownFormat)?;
+    let lone_peer = head::lone_peer(parts.head);
+    if lone_peer.is_none() && head::is_of_another_format(parts.head) {
+        return Err(Unread::UnknownFormat);
+    }
     let mut event = parts.event(context)?;
-    if event.path.contains('\\') {
+    if memchr(b'\\', event.path.as_bytes()).is_some() {
         event.path = unescape(RequestLine::split(parts.request).target);
     }
 
@@ -40,7 +44,13 @@ pub fn parse<'a>(line: &'a str, context: &mut Context<'_>) -> Parsed<'a> {
     context.name = if has_headers { "combined" } else { "common" };
     let trailing = endings::read(&mut event, rest, after_headers, context);
 
-    let head = head::read(&mut event, parts.head, trailing, context);
+    let head = match lone_peer {
+        Some(peer) => {
+            event.peer = peer.into();
+            head::peer_first(context)
+        }
+        None => head::read(&mut event, parts.head, trailing, context),
+    };
     let places = [parts.before_request, before_headers, trailing];
     if head.doubt.is_none() && places.iter().all(|place| place.is_empty()) {
         return Ok(event);
@@ -89,8 +99,8 @@ fn split_before_headers(rest: &str) -> (&str, &str) {
     let is_numeric = |byte: &u8| byte.is_ascii_digit() || b" .-".contains(byte);
     let quote = rest.bytes().take_while(is_numeric).count();
     let is_referrer =
-        ["\"-\" \"", "\"\" \"", "\"http"].map(|start| rest[quote..].starts_with(start));
-    if quote > 1 && rest[..quote].ends_with(' ') && is_referrer.contains(&true) {
+        || ["\"-\" \"", "\"\" \"", "\"http"].iter().any(|start| rest[quote..].starts_with(start));
+    if quote > 1 && rest[..quote].ends_with(' ') && is_referrer() {
         return rest.split_at(quote - 1);
     }
     ("", rest)
@@ -123,7 +133,8 @@ impl<'a> Parts<'a> {
 
     fn split_at(line: &'a str, bracket: usize, opening: usize) -> Option<Self> {
         let head = line[..bracket].strip_suffix(' ')?.trim_ascii_end();
-        let (time, _) = line[bracket + 1..opening].split_once(']')?;
+        let time = &line[bracket + 1..opening];
+        let time = &time[..memchr(b']', time.as_bytes())?];
         let mut closing = opening;
         let (status, bytes, rest) = loop {
             closing = next_quote(line, closing + 1)?;
@@ -133,7 +144,7 @@ impl<'a> Parts<'a> {
         };
         // A quoted field may stand before the request, which is then the last quoted one.
         let mut start = opening;
-        if memchr::memchr(b'"', &line.as_bytes()[opening + 1..closing]).is_some()
+        if memchr(b'"', &line.as_bytes()[opening + 1..closing]).is_some()
             && let Some(at) = line[opening..closing].rfind(" \"")
         {
             start += at + 1;
@@ -164,14 +175,13 @@ impl<'a> Parts<'a> {
 fn find_time(text: &str) -> Option<usize> {
     let is_time = |bracket: &usize| {
         let inside = &text.as_bytes()[bracket + 1..];
-        let len = inside.iter().take(MAX_TIME_BYTES).position(|byte| *byte == b']');
+        let len = memchr(b']', &inside[..inside.len().min(MAX_TIME_BYTES)]);
         len.is_some_and(|len| {
             let is_last = len + 2 == inside.len();
             is_last || (inside[0].is_ascii_digit() && inside[..len].contains(&b'/'))
         })
     };
-    text.ends_with(' ')
-        .then(|| memchr::memrchr_iter(b'[', text.as_bytes()).take(8).find(is_time))?
+    text.ends_with(' ').then(|| memrchr_iter(b'[', text.as_bytes()).take(8).find(is_time))?
 }
 
 /// Splits ` status bytes rest`. Some formats put the status in quotes, or end with it.
