@@ -12,15 +12,10 @@ use formats::lines::{Entry, Parser};
 use store::{Commit, Store, history_feed};
 use testkit::{Service, ServiceBuilder};
 
+use crate::logs::REAL_LOGS;
 use crate::report::{Goal, Report, number, quantile};
 use crate::traffic::{Traffic, USUAL, now};
 
-const SAMPLES: [&str; 4] = [
-    "public/apache-2015.log",
-    "labelled/wordpress-2025.log",
-    "labelled/data-server-2024.log",
-    "labelled/catch-all-2021.log",
-];
 const STORED: usize = 10_000_000;
 const PER_COMMIT: usize = 50_000;
 /// Makes 1,000 of the requests, each in another chunk: the most chunks that a page can need.
@@ -77,7 +72,7 @@ fn bytes_one_at_a_time(events: &[AccessEvent<'_>], rules: &HistoryRules) -> usiz
 }
 
 pub fn bytes_per_request(report: &mut Report) {
-    for sample in SAMPLES {
+    for (sample, _) in REAL_LOGS {
         let (events, rules) = (requests_in(&testkit::sample(sample)), rules());
         let at_once = chunks_of(&events, &rules).iter().map(|(_, chunk)| chunk.len()).sum();
         let singly = bytes_one_at_a_time(&events, &rules);

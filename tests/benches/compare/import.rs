@@ -2,22 +2,14 @@
 
 use std::path::Path;
 use std::process::Command;
-use std::time::Instant;
 
 use domain::Timestamp;
 use testkit::Service;
 
-use crate::logs::{self, Times};
-use crate::report::{Goal, Report, quantile};
+use crate::command::{Cost, cost_of};
+use crate::logs::{self, REAL_LOGS, Times, count_lines};
+use crate::report::{Goal, Report, medians, number};
 use crate::traffic::{USUAL, Variety};
-
-/// Each with GoAccess's name for its format.
-const REAL_LOGS: [(&str, &str); 4] = [
-    ("public/apache-2015.log", "COMBINED"),
-    ("labelled/data-server-2024.log", "COMBINED"),
-    ("labelled/catch-all-2021.log", "COMMON"),
-    ("labelled/wordpress-2025.log", "COMBINED"),
-];
 
 struct Case<'a> {
     name: &'a str,
@@ -51,22 +43,10 @@ pub async fn real(report: &mut Report) {
     }
 }
 
-fn count_lines(log: &Path) -> usize {
-    std::fs::read(log).unwrap().iter().filter(|byte| **byte == b'\n').count()
-}
-
-fn seconds_taken(command: &mut Command) -> f64 {
-    let started = Instant::now();
-    let output = command.output().unwrap();
-    assert!(output.status.success(), "{}", String::from_utf8_lossy(&output.stderr));
-    started.elapsed().as_secs_f64()
-}
-
-/// Returns the seconds that it took.
-pub fn import(log: &Path, data: &Path) -> f64 {
+pub fn import(log: &Path, data: &Path) -> Cost {
     let mut import = Command::new(testkit::binary("access-monitor"));
     import.args(["import", "--host", "example.com"]).arg(log).env("ACCESS_MONITOR_DATA_DIR", data);
-    seconds_taken(&mut import)
+    cost_of(&mut import)
 }
 
 pub async fn serve(data: &Path) -> Service {
@@ -79,22 +59,19 @@ async fn compare(report: &mut Report, Case { name, log, goaccess_format, rounds,
     let mut goaccess = Command::new(testkit::program("goaccess", "goaccess"));
     goaccess.arg(log).args(["--log-format", goaccess_format, "--no-progress", "-o"]).arg(&analysis);
 
-    let (mut ours, mut theirs) = (Vec::new(), Vec::new());
-    for round in 0..rounds {
-        if round > 0 {
-            std::fs::remove_dir_all(&data).unwrap();
-        }
-        ours.push(lines as f64 / import(log, &data));
-        theirs.push(lines as f64 / seconds_taken(&mut goaccess));
-    }
+    let mut peak_megabytes = 0.0;
+    let round = async || {
+        let _ = std::fs::remove_dir_all(&data);
+        let cost = import(log, &data);
+        peak_megabytes = cost.peak_megabytes.max(peak_megabytes);
+        [cost, cost_of(&mut goaccess)].map(|cost| lines as f64 / cost.seconds)
+    };
+    let [ours, theirs] = medians(rounds, round).await;
     let analysis: serde_json::Value =
         serde_json::from_slice(&std::fs::read(analysis).unwrap()).unwrap();
     assert_eq!(analysis["general"]["total_requests"], lines);
-    report.pair(
-        (&format!("`import`, lines/s: {name}"), quantile(&mut ours, 0.5)),
-        ("GoAccess", quantile(&mut theirs, 0.5)),
-        goal,
-    );
+    report.pair((&format!("`import`, lines/s: {name}"), ours), ("GoAccess", theirs), goal);
+    report.figure(&format!("`import`, peak MB: {name}"), number(peak_megabytes));
 
     let megabytes = |path: &Path| path.metadata().unwrap().len() as f64 / 1e6;
     let stored = data.read_dir().unwrap().map(|file| megabytes(&file.unwrap().path())).sum();

@@ -1,4 +1,4 @@
-//! Seeded logs in the combined format.
+//! The logs to read: real ones, and seeded ones in the combined format.
 
 use std::io::{BufWriter, Write};
 use std::path::Path;
@@ -11,6 +11,18 @@ use crate::traffic::{Traffic, Variety};
 pub const DAY: Duration = Duration::from_hours(24);
 /// 2026-01-08T00:00:00Z.
 pub const START: Timestamp = Timestamp::from_seconds(1_767_830_400);
+
+/// In the sample logs, each with GoAccess's name for its format.
+pub const REAL_LOGS: [(&str, &str); 4] = [
+    ("public/apache-2015.log", "COMBINED"),
+    ("labelled/data-server-2024.log", "COMBINED"),
+    ("labelled/catch-all-2021.log", "COMMON"),
+    ("labelled/wordpress-2025.log", "COMBINED"),
+];
+
+pub fn count_lines(log: &Path) -> usize {
+    std::fs::read(log).unwrap().iter().filter(|byte| **byte == b'\n').count()
+}
 
 /// When a log's requests were made.
 #[derive(Clone, Copy)]

@@ -4,6 +4,7 @@
 
 mod baselines;
 mod bouncers;
+mod command;
 mod deployment;
 mod gate;
 mod growth;
@@ -59,6 +60,7 @@ async fn main() {
     // The sample logs are not part of the repository, so these run only when they are named.
     if chosen.iter().any(|word| word == "real-logs") {
         import::real(&mut report).await;
+        scan::real(&mut report).await;
     }
     if chosen.iter().any(|word| word == "history-size") {
         history::bytes_per_request(&mut report);
@@ -70,7 +72,7 @@ async fn main() {
         bouncers::measure(&mut report).await;
     }
     if runs("scan") {
-        scan::compare(&mut report);
+        scan::generated(&mut report).await;
     }
     if runs("queries") {
         queries::by_range(&mut report).await;
@@ -86,6 +88,7 @@ async fn main() {
         latency::measure(&mut report).await;
     }
     if runs("growth") {
+        growth::of_import(&mut report).await;
         growth::measure(&mut report).await;
     }
     report.print();

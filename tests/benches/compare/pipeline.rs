@@ -9,41 +9,46 @@ use crate::report::{Goal, Report, number, quantile};
 use crate::traffic::{Traffic, USUAL, now};
 use crate::{baselines, load};
 
-const EVENTS: usize = 3_000_000;
+const EVENTS: usize = 1_500_000;
 const DISTINCT_EVENTS: usize = 200_000;
 /// The contenders take turns, and each is given its median.
 const ROUNDS: usize = 5;
 const STREAM_ROUNDS: usize = 6;
 
 pub async fn compare(report: &mut Report) {
-    let mut rates: [Vec<f64>; 4] = Default::default();
+    let mut rates: [Vec<f64>; 5] = Default::default();
     for round in 1..=ROUNDS {
-        let [flat, broker, services, standalone] = &mut rates;
-        let events = Traffic::new(USUAL).events(100_000, now());
+        let [flat, broker, services, without_history, standalone] = &mut rates;
+        let events = Traffic::new(USUAL).events(50_000, now());
         flat.push(baselines::flat_keys(&testkit::valkey(), &events).await.events_per_second);
-        broker
-            .push(baselines::rabbitmq(&Traffic::new(USUAL).bodies(DISTINCT_EVENTS), EVENTS).await);
-        for (shape, rates) in [(Shape::Services, services), (Shape::Standalone, standalone)] {
-            let mut deployment = Deployment::start(shape, "").await;
-            let posts = load::otlp_posts(&Traffic::new(USUAL).bodies(DISTINCT_EVENTS));
+        let bodies = Traffic::new(USUAL).bodies(DISTINCT_EVENTS);
+        broker.push(baselines::rabbitmq(&bodies, EVENTS).await);
+        let posts = load::otlp_posts(&bodies);
+        for (shape, settings, rates) in [
+            (Shape::Services, "", services),
+            (Shape::Services, "requests: { enabled: false }", without_history),
+            (Shape::Standalone, "", standalone),
+        ] {
+            let mut deployment = Deployment::start(shape, settings).await;
             let idle = deployment.memory(Process::resident_kib);
             rates.push(deployment.throughput(&posts, EVENTS).await);
-            if round == ROUNDS {
+            if round == ROUNDS && settings.is_empty() {
                 report_costs(report, shape, &mut deployment, idle);
             }
         }
     }
-    let ranges = ranges(&mut rates);
-    report.figure("events/s over the rounds: flat keys; RabbitMQ; services; standalone", ranges);
-    let [flat, broker, services, standalone] = rates.map(|mut rates| quantile(&mut rates, 0.5));
-    let as_services = ("events/s, as services", services);
-    report.pair(as_services, ("flat keys piped into Valkey", flat), Goal::AtLeast(10.0));
-    report.pair(as_services, ("RabbitMQ alone", broker), Goal::AtLeast(0.5));
-    report.pair(
-        ("events/s, standalone", standalone),
-        ("the services", services),
-        Goal::AtLeast(1.0),
+    report.figure(
+        "events/s over the rounds: flat keys; RabbitMQ; services; without history; standalone",
+        ranges(&mut rates),
     );
+    let [flat, broker, services, without_history, standalone] =
+        rates.map(|mut rates| quantile(&mut rates, 0.5));
+    let (as_services, flat) = (("events/s, as services", services), ("flat keys", flat));
+    report.pair(as_services, flat, Goal::AtLeast(10.0));
+    report.pair(("the same without the request history", without_history), flat, Goal::None);
+    report.pair(as_services, ("RabbitMQ alone", broker), Goal::AtLeast(0.5));
+    let standalone = ("events/s, standalone", standalone);
+    report.pair(standalone, ("the services", services), Goal::AtLeast(1.0));
 }
 
 fn ranges(rates: &mut [Vec<f64>]) -> String {
@@ -99,5 +104,5 @@ async fn rate_with_clients(reading: usize, stalled: usize) -> f64 {
             unread.push(response);
         }
     }
-    deployment.throughput(&posts, EVENTS / 3).await
+    deployment.throughput(&posts, EVENTS / 2).await
 }

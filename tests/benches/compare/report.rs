@@ -62,3 +62,15 @@ pub fn quantile(values: &mut [f64], share: f64) -> f64 {
     values.sort_by(f64::total_cmp);
     values[((values.len() as f64 * share).ceil() as usize).max(1) - 1]
 }
+
+/// Runs a round in which the contenders take turns, again and again, and gives each its median.
+pub async fn medians<const N: usize>(
+    rounds: usize,
+    mut round: impl AsyncFnMut() -> [f64; N],
+) -> [f64; N] {
+    let mut results = Vec::new();
+    for _ in 0..rounds {
+        results.push(round().await);
+    }
+    std::array::from_fn(|at| quantile(&mut Vec::from_iter(results.iter().map(|it| it[at])), 0.5))
+}

@@ -1,18 +1,20 @@
-//! `scan` beside `parse`, which only reads the same log and prints it.
+//! `scan` beside `parse`, which only reads the same log and prints it, and beside fail2ban with
+//! its one filter for scanners.
 
 use std::fs::File;
 use std::io::{BufWriter, Write};
 use std::path::Path;
-use std::process::{Command, Stdio};
-use std::time::{Duration, Instant};
+use std::process::Command;
+use std::time::Duration;
 
 use domain::Timestamp;
 
-use crate::report::{Goal, Report, quantile};
+use crate::command::cost_of;
+use crate::logs::{REAL_LOGS, count_lines};
+use crate::report::{Goal, Report, medians};
 use crate::traffic::{Traffic, USUAL};
 
-const LINES: u64 = 500_000;
-const ROUNDS: usize = 3;
+const LINES: u64 = 300_000;
 /// One line in this many is a probe, each from another address.
 const PROBE_STRIDE: u64 = 100;
 const PROBES: [&str; 4] = ["/.env", "/wp-login.php", "/.git/config", "/phpmyadmin/"];
@@ -41,31 +43,38 @@ fn write_log(path: &Path, days: u64) {
 
 fn command(name: &str, log: &Path) -> Command {
     let mut command = Command::new(testkit::binary("access-monitor"));
-    command.arg(name).arg(log).stderr(Stdio::null());
+    command.arg(name).arg(log);
     command
 }
 
-fn lines_per_second(name: &str, log: &Path) -> f64 {
-    let started = Instant::now();
-    assert!(command(name, log).stdout(Stdio::null()).status().unwrap().success());
-    LINES as f64 / started.elapsed().as_secs_f64()
+async fn compare(report: &mut Report, name: &str, log: &Path, rounds: usize, goal: Goal) {
+    let mut fail2ban = Command::new(testkit::program("fail2ban-regex", "fail2ban"));
+    fail2ban.args(["--print-no-missed", "--usedns=no"]).arg(log).arg("nginx-botsearch");
+    let lines = count_lines(log) as f64;
+    let mut commands = [command("scan", log), command("parse", log), fail2ban];
+    let round = async || commands.each_mut().map(|command| lines / cost_of(command).seconds);
+    let [scan, parse, fail2ban] = medians(rounds, round).await;
+    let scan = (&*format!("`scan`, lines/s: {name}"), scan);
+    report.pair(scan, ("`parse`", parse), goal);
+    report.pair(scan, ("`fail2ban-regex`", fail2ban), Goal::AtLeast(10.0));
 }
 
-pub fn compare(report: &mut Report) {
+pub async fn generated(report: &mut Report) {
     let log = tempfile::NamedTempFile::new().unwrap();
     // A quiet log costs more for each line, as fewer lines share a step of the clock.
-    for (what, days) in [("`scan` of a day, lines/s", 1), ("`scan` of a quiet year, lines/s", 365)]
-    {
+    for (name, days) in [("a day", 1), ("a quiet year", 365)] {
         write_log(log.path(), days);
         let found = command("scan", log.path()).arg("--json").output().unwrap().stdout;
         let found = String::from_utf8(found).unwrap();
         let scanners = found.matches(r#""clientIp":"2001:db8:ffff:"#).count();
         assert_eq!(scanners as u64, LINES / PROBE_STRIDE);
+        compare(report, name, log.path(), 3, Goal::AtLeast(0.5)).await;
+    }
+}
 
-        let round =
-            |_| (lines_per_second("scan", log.path()), lines_per_second("parse", log.path()));
-        let (mut scans, mut parses): (Vec<_>, Vec<_>) = (0..ROUNDS).map(round).unzip();
-        let [scan, parse] = [&mut scans, &mut parses].map(|speeds| quantile(speeds, 0.5));
-        report.pair((what, scan), ("`parse`", parse), Goal::AtLeast(0.5));
+/// Needs the sample logs.
+pub async fn real(report: &mut Report) {
+    for (name, _) in REAL_LOGS {
+        compare(report, name, &testkit::sample(name), 5, Goal::None).await;
     }
 }
