@@ -8,7 +8,7 @@ use domain::Timestamp;
 use domain::request::history::{BadChunk, Chunk, Head, Place, Search, Share};
 use futures_util::future::try_join_all;
 
-use crate::off_thread::off_thread;
+use crate::lane::on_shared_lane;
 use crate::{ChunkLog, History, Result, Store};
 
 const CHUNKS_AT_ONCE: usize = 8;
@@ -95,7 +95,7 @@ pub async fn search_history<V: HistoryVisitor>(
             reads.push(history.read_chunk(candidate.log, candidate.numbers.start));
         }
         let (chunks, search) = (try_join_all(reads).await?, search.clone());
-        let work = off_thread(move || {
+        let work = on_shared_lane(move || {
             for (candidate, chunk) in wanted.iter().zip(chunks) {
                 let Some((end, bytes)) = chunk else {
                     coverage.note_dropped(Some(candidate.latest));

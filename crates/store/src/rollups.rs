@@ -6,7 +6,7 @@ use bytes::Bytes;
 use domain::rollup::{Rollup, Unpacked, View};
 use domain::slot::{Slot, Table};
 
-use crate::off_thread::off_thread;
+use crate::lane::on_shared_lane;
 use crate::{Result, Store, StoreError};
 
 /// Merging more than this takes long enough to hold up the other tasks of an async thread.
@@ -78,7 +78,7 @@ where
                 (folding, flow)
             };
             let flow;
-            (folding, flow) = if is_light { work() } else { off_thread(work).await? };
+            (folding, flow) = if is_light { work() } else { on_shared_lane(work).await? };
             if flow.is_break() {
                 return Ok((folding.state, folding.damaged));
             }

@@ -7,13 +7,12 @@ use domain::Timestamp;
 use futures_util::TryFutureExt;
 use metrics::counter;
 use runtime::{Stop, Throttle};
-use store::{CommitOutcome, Store, StoreError};
+use store::{CommitOutcome, Lane, Store, StoreError};
 use tokio::time::Instant;
 
 use crate::Settings;
 use crate::folding::{Contents, fold};
 use crate::group::{Group, Share};
-use crate::lane::Lane;
 
 pub struct Committer {
     store: Store,

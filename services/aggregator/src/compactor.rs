@@ -10,11 +10,10 @@ use domain::rollup::{CorruptSegment, Rollup};
 use domain::slot::{Slot, Table};
 use futures_util::{StreamExt, TryStreamExt, stream};
 use runtime::{Context, Stop, Throttle};
-use store::{CrowdedSlot, Lease, LeaseOwner, Store, WriteOutcome};
+use store::{CrowdedSlot, Lane, Lease, LeaseOwner, Store, WriteOutcome};
 
 use crate::Settings;
 use crate::history::Keeper;
-use crate::lane::Lane;
 
 const INTERVAL: Duration = Duration::from_secs(1);
 const SLOTS_PER_PASS: usize = 512;

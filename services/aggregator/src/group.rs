@@ -8,10 +8,10 @@ use domain::Timestamp;
 use domain::delivery::DeliveryId;
 use futures_util::FutureExt;
 use futures_util::future::BoxFuture;
+use store::Lane;
 
 use crate::Settings;
 use crate::folding::{Folded, Message, fold};
-use crate::lane::Lane;
 
 pub struct Group<'a> {
     settings: &'a Arc<Settings>,

@@ -6,10 +6,9 @@ use std::time::Duration;
 
 use domain::request::history::{self, Head, HistoryRules, Mergeable, Share};
 use runtime::{Context, Stop, Throttle};
-use store::{ChunkLog, ChunkSwap, History, ListedChunk, Store};
+use store::{ChunkLog, ChunkSwap, History, Lane, ListedChunk, Store};
 
 use crate::Settings;
-use crate::lane::Lane;
 
 const INTERVAL: Duration = Duration::from_secs(2);
 /// A log whose numbers started over, as after a flush of Valkey, is seen again after this many

@@ -7,7 +7,6 @@ mod flat_keys;
 mod folding;
 mod group;
 mod history;
-mod lane;
 mod migrate;
 mod waf;
 mod worker;

@@ -176,8 +176,7 @@ async fn items_of(
     by: Dimension,
     reader: &Reader,
 ) -> Result<(Vec<Item>, bool), ApiError> {
-    let ranked = tokio::task::spawn_blocking(|| ranking.finish());
-    let ranked = ranked.await.map_err(ApiError::internal)?;
+    let ranked = store::on_shared_lane(|| ranking.finish()).await?;
     let item = |(key, figures): (String, _)| Item {
         pattern: by == Dimension::PATH && reader.rules.patterns.is_label(&key),
         key,
