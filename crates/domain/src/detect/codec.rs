@@ -46,7 +46,7 @@ pub enum InvalidTallies {
 impl<'a> TallyBatch<'a> {
     pub fn pack(&self) -> Vec<u8> {
         let base = self.tallies.iter().map(|tally| tally.first.millis()).min().unwrap_or(0);
-        let mut out = Vec::with_capacity(64 + 20 * self.tallies.len());
+        let mut out = Vec::with_capacity(512 + 20 * self.tallies.len());
         for value in [VERSION, self.tallied_at.nanos() as u64, base as u64] {
             put(&mut out, value);
         }

@@ -6,7 +6,7 @@ use std::sync::Arc;
 use regex::Regex;
 
 use super::StatusRange;
-use crate::agent::AgentKind;
+use crate::agent::{self, AgentKind};
 use crate::client::Client;
 use crate::event::AccessEvent;
 use crate::host::HostSet;
@@ -86,8 +86,19 @@ impl Matcher {
 
     /// Whether it counts `event`, which has been found to be a probe of this kind.
     pub(super) fn takes(&self, kind: ProbeKind, event: &AccessEvent<'_>) -> bool {
-        self.probe.as_ref().is_some_and(|(own, _)| *own == kind)
-            && self.meets_conditions(&Request::new(event, Client::Unknown("")))
+        self.probe.as_ref().is_some_and(|(own, _)| *own == kind) && {
+            // Classifying an agent costs as much as judging the probe did.
+            let asks_for_agent = !self.agent_kinds.is_empty() || !self.agents.is_empty();
+            let agent = agent::classify(if asks_for_agent { &event.user_agent } else { "" });
+            let client = Client::Unknown("");
+            self.meets_conditions(&Request {
+                event,
+                client,
+                agent,
+                referrer: "".into(),
+                origin: None,
+            })
+        }
     }
 
     #[inline]

@@ -60,6 +60,14 @@ impl Observations {
         put_visit(&mut self.packed, &visit);
     }
 
+    pub(super) fn clear(&mut self) {
+        let Self { packed, has_suspects, lessons, suspects, target: _ } = self;
+        packed.clear();
+        lessons.clear();
+        suspects.clear();
+        *has_suspects = false;
+    }
+
     fn has_room_for(&mut self, subject: Network, status: u16) -> bool {
         if self.packed.len() >= MAX_BYTES {
             return false;

@@ -56,7 +56,9 @@ pub(super) enum Observation<'a> {
 
 pub(super) fn pack(batch: &TallyBatch<'_>, details: &[Detail<'_>], observations: &[u8]) -> Vec<u8> {
     let tallies = batch.pack();
-    let mut out = Vec::with_capacity(2 * tallies.len() + observations.len());
+    let samples = details.iter().flat_map(|detail| &detail.samples);
+    let agent_bytes: usize = samples.map(|sample| sample.agent.len()).sum();
+    let mut out = Vec::with_capacity(2 * tallies.len() + agent_bytes + observations.len());
     put(&mut out, REPORT_VERSION);
     put_bytes(&mut out, &tallies);
     for detail in details {

@@ -136,6 +136,9 @@ impl Tallies {
     /// Gives equal senders one id. Doing that once for the batch, and not for each request, keeps
     /// the hash table in the processor's cache.
     fn merge_senders(&mut self) {
+        if self.senders.len() <= 1 {
+            return;
+        }
         let mut distinct = IndexSet::<_, RandomState>::default();
         let id_of = |sender: &Sender| distinct.insert_full(*sender).0 as u32;
         let ids: Vec<_> = self.senders.iter().map(id_of).collect();
@@ -178,12 +181,26 @@ impl Tallies {
 
     /// What [`super::Report::unpack`] reads; `None` if there is nothing to report.
     pub fn pack_report(mut self, rules: &DetectorRules, now: Timestamp) -> Option<Vec<u8>> {
-        if self.hits.is_empty() && self.observations.packed.is_empty() {
-            return None;
-        }
-        self.sort();
-        let (batch, details) = self.sum(rules, now);
-        Some(report::pack(&batch, &details, &self.observations.packed))
+        self.take_report(rules, now)
+    }
+
+    /// [`Self::pack_report`], which leaves it empty but with its memory, for many small batches.
+    pub fn take_report(&mut self, rules: &DetectorRules, now: Timestamp) -> Option<Vec<u8>> {
+        let report = (!self.hits.is_empty() || !self.observations.packed.is_empty()).then(|| {
+            self.sort();
+            let (batch, details) = self.sum(rules, now);
+            report::pack(&batch, &details, &self.observations.packed)
+        });
+        let Self { hits, senders, hits_by_detector, sample_text, samples, observations, may_block } =
+            self;
+        hits.clear();
+        senders.clear();
+        hits_by_detector.clear();
+        sample_text.clear();
+        samples.clear();
+        observations.clear();
+        *may_block = false;
+        report
     }
 
     fn sort(&mut self) {

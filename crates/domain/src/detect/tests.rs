@@ -319,3 +319,25 @@ fn damaged_tallies_are_an_error_and_never_a_panic() {
         }
     }
 }
+
+#[test]
+fn tallies_that_are_used_again_report_what_new_ones_do() {
+    let (mut rules, trusted) = (rules(), Networks::private());
+    let probe = Some((crate::probe::ProbeKind::Secret, crate::probe::Signatures::built_in()));
+    let matcher = Matcher { probe, ..Matcher::default() };
+    rules.detectors.push(Detector { name: "probe".into(), matcher, ..rules.detectors[0].clone() });
+    let (mut random, mut reused) = (fastrand::Rng::with_seed(1), Tallies::default());
+    for size in [400, 0, 1, 3, 400, 1, 0] {
+        let mut new = Tallies::default();
+        for _ in 0..size {
+            let (path, status) = [("/.env", 404), ("/", 200)][random.usize(..2)];
+            let peer = format!("203.0.113.{}", random.u8(..2));
+            let event = AccessEvent { path: path.into(), status, ..request(&peer, START) };
+            for tallies in [&mut new, &mut reused] {
+                tallies.add(&rules, Signal::Request, &event, event.client(&trusted), START);
+            }
+        }
+        assert_eq!(reused.is_pressing(), new.is_pressing());
+        assert_eq!(reused.take_report(&rules, START), new.pack_report(&rules, START));
+    }
+}

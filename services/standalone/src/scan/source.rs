@@ -91,7 +91,7 @@ impl Slicer {
 
     fn cut(&mut self, rules: &DetectorRules) {
         let Some(&(now, _)) = self.requests.last() else { return };
-        let report = std::mem::take(&mut self.tallies).pack_report(rules, now);
+        let report = self.tallies.take_report(rules, now);
         self.ready.push_back(Slice { now, report, requests: std::mem::take(&mut self.requests) });
     }
 }
