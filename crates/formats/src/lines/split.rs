@@ -94,6 +94,11 @@ impl<'a> Chunks<'a> {
         Ok(Self { input, min_bytes, buffer: Vec::new(), line_start: 0, error: None, ended: false })
     }
 
+    /// For the pieces from now on.
+    pub fn set_min_bytes(&mut self, min_bytes: usize) {
+        self.min_bytes = min_bytes;
+    }
+
     /// Reads once.
     fn fill(&mut self) -> io::Result<Filled> {
         let known = self.buffer.len();

@@ -25,6 +25,8 @@ use crate::input;
 
 /// Bigger chunks leave fewer segments to merge, but keep the store busy for longer.
 pub const CHUNK_BYTES: usize = 4 << 20;
+/// So that a small file also gets a second core.
+const FIRST_CHUNK_BYTES: usize = 1 << 20;
 const MAX_CHUNKS_AHEAD: usize = 8;
 const STORE_PATIENCE: Duration = Duration::from_secs(20);
 
@@ -86,7 +88,7 @@ impl Importer {
         }
 
         let mut folding =
-            self.fold_ahead(from_start(CHUNK_BYTES)?, counted, progress.account.shard);
+            self.fold_ahead(from_start(FIRST_CHUNK_BYTES)?, counted, progress.account.shard);
         let (mut lines_before, mut digest) = (0, Digest::default());
         while let Some(next) = folding.recv().await {
             let folded = next.with_context(|| stopped_after(lines_before))?.await?;
@@ -124,7 +126,7 @@ impl Importer {
     /// Reads on one thread and folds on others, a bounded number of pieces ahead of the commits.
     fn fold_ahead(
         self: &Arc<Self>,
-        chunks: Chunks<'static>,
+        mut chunks: Chunks<'static>,
         counted: Counted,
         shard: u16,
     ) -> mpsc::Receiver<io::Result<JoinHandle<Folded>>> {
@@ -133,7 +135,8 @@ impl Importer {
         let importer = self.clone();
         spawn_blocking(move || {
             let (mut cutter, mut survey) = (Cutter::new(counted), Survey::default());
-            for chunk in chunks {
+            while let Some(chunk) = chunks.next() {
+                chunks.set_min_bytes(CHUNK_BYTES);
                 let mut chunk = match chunk {
                     Ok(chunk) => chunk,
                     Err(error) => return drop(sender.blocking_send(Err(error))),
