@@ -59,6 +59,11 @@ impl Process {
         self.status_kib("VmRSS:")
     }
 
+    /// The same without the pages of its program and libraries, which the kernel can take back.
+    pub fn private_kib(&self) -> u64 {
+        self.status_kib("RssAnon:")
+    }
+
     /// The most memory that it has had in use, in KiB. Linux only.
     pub fn peak_resident_kib(&self) -> u64 {
         self.status_kib("VmHWM:")

@@ -13,7 +13,7 @@ use crate::report::{Goal, Report, medians};
 /// Both limits are counted for every request, and high enough to let all pass.
 const SETTINGS: &str =
     "rate-limit: { enabled: true, per-second: 1000, per-period: 5000, store-timeout: 5s }";
-const ROUNDS: usize = 5;
+const ROUNDS: usize = 9;
 const REQUESTS: usize = 60_000;
 /// Few enough for the ports of one address, when each has a connection of its own.
 const REQUESTS_TO_NGINX: usize = 10_000;

@@ -39,7 +39,7 @@ pub async fn real(report: &mut Report) {
     for (name, goaccess_format) in REAL_LOGS {
         let log = &testkit::sample(name);
         let goal = if count_lines(log) >= 10_000 { Goal::AtLeast(3.0) } else { Goal::None };
-        compare(report, Case { name, log, goaccess_format, rounds: 9, goal }).await;
+        compare(report, Case { name, log, goaccess_format, rounds: 21, goal }).await;
     }
 }
 

@@ -28,12 +28,13 @@ fn post_with(path: &str, headers: &str, body: &[u8]) -> Bytes {
 /// Gzipped, as Traefik and the collector send them.
 pub fn otlp_posts(bodies: &[Bytes]) -> Arc<[Bytes]> {
     let headers = "content-type: application/x-protobuf\r\ncontent-encoding: gzip";
-    let gzipped = |body: &Bytes| {
-        let mut gzip = flate2::write::GzEncoder::new(Vec::new(), flate2::Compression::default());
-        gzip.write_all(body).unwrap();
-        gzip.finish().unwrap()
-    };
-    bodies.iter().map(|body| post_with("/v1/logs", headers, &gzipped(body))).collect()
+    bodies.iter().map(|body| post_with("/v1/logs", headers, &gzip(body))).collect()
+}
+
+pub fn gzip(body: &Bytes) -> Bytes {
+    let mut gzip = flate2::write::GzEncoder::new(Vec::new(), flate2::Compression::default());
+    gzip.write_all(body).unwrap();
+    gzip.finish().unwrap().into()
 }
 
 /// Sends `count` requests, going round `requests`, and returns the requests per second. Every

@@ -16,13 +16,15 @@ const ROUNDS: usize = 5;
 const STREAM_ROUNDS: usize = 6;
 
 pub async fn compare(report: &mut Report) {
-    let mut rates: [Vec<f64>; 5] = Default::default();
+    let mut rates: [Vec<f64>; 6] = Default::default();
     for round in 1..=ROUNDS {
-        let [flat, broker, services, without_history, standalone] = &mut rates;
+        let [flat, broker, broker_gzipped, services, without_history, standalone] = &mut rates;
         let events = Traffic::new(USUAL).events(50_000, now());
         flat.push(baselines::flat_keys(&testkit::valkey(), &events).await.events_per_second);
         let bodies = Traffic::new(USUAL).bodies(DISTINCT_EVENTS);
         broker.push(baselines::rabbitmq(&bodies, EVENTS).await);
+        let gzipped: Vec<_> = bodies.iter().map(load::gzip).collect();
+        broker_gzipped.push(baselines::rabbitmq(&gzipped, EVENTS).await);
         let posts = load::otlp_posts(&bodies);
         for (shape, settings, rates) in [
             (Shape::Services, "", services),
@@ -30,7 +32,8 @@ pub async fn compare(report: &mut Report) {
             (Shape::Standalone, "", standalone),
         ] {
             let mut deployment = Deployment::start(shape, settings).await;
-            let idle = deployment.memory(Process::resident_kib);
+            let idle =
+                [Process::resident_kib, Process::private_kib].map(|it| deployment.memory(it));
             rates.push(deployment.throughput(&posts, EVENTS).await);
             if round == ROUNDS && settings.is_empty() {
                 report_costs(report, shape, &mut deployment, idle);
@@ -38,15 +41,17 @@ pub async fn compare(report: &mut Report) {
         }
     }
     report.figure(
-        "events/s over the rounds: flat keys; RabbitMQ; services; without history; standalone",
+        "events/s over the rounds: flat keys; RabbitMQ; gzipped; services; without history; standalone",
         ranges(&mut rates),
     );
-    let [flat, broker, services, without_history, standalone] =
+    let [flat, broker, broker_gzipped, services, without_history, standalone] =
         rates.map(|mut rates| quantile(&mut rates, 0.5));
     let (as_services, flat) = (("events/s, as services", services), ("flat keys", flat));
     report.pair(as_services, flat, Goal::AtLeast(10.0));
     report.pair(("the same without the request history", without_history), flat, Goal::None);
     report.pair(as_services, ("RabbitMQ alone", broker), Goal::AtLeast(0.5));
+    let broker_gzipped = ("events/s, RabbitMQ alone with gzipped messages", broker_gzipped);
+    report.pair(broker_gzipped, ("with plain ones", broker), Goal::None);
     let standalone = ("events/s, standalone", standalone);
     report.pair(standalone, ("the services", services), Goal::AtLeast(1.0));
 }
@@ -58,8 +63,14 @@ fn ranges(rates: &mut [Vec<f64>]) -> String {
     rates.iter_mut().map(range).collect::<Vec<_>>().join("; ")
 }
 
-fn report_costs(report: &mut Report, shape: Shape, deployment: &mut Deployment, idle: String) {
+fn report_costs(
+    report: &mut Report,
+    shape: Shape,
+    deployment: &mut Deployment,
+    [idle, private]: [String; 2],
+) {
     report.figure(&format!("{shape:?}: resident MB, idle"), idle);
+    report.figure(&format!("{shape:?}: private MB, idle"), private);
     report.figure(
         &format!("{shape:?}: resident MB, peak at full load"),
         deployment.memory(Process::peak_resident_kib),

@@ -6,13 +6,13 @@ use testkit::Service;
 
 use crate::import::{import, serve};
 use crate::logs::{self, DAY, START, Times};
-use crate::report::{Goal, Report, number, quantile};
+use crate::report::{Goal, Report, medians, number};
 use crate::traffic::Variety;
 
 const LINES: u64 = 3_000_000;
-const ROUNDS: usize = 7;
+const ROUNDS: usize = 15;
 const AT_ONCE: usize = 64;
-const QUERIES: [&str; 9] = [
+const QUERIES: [&str; 10] = [
     "summary?",
     "summary?pathPrefix=/entries/1",
     "summary?client=198.18.0.7",
@@ -20,6 +20,7 @@ const QUERIES: [&str; 9] = [
     "top?by=agentKind&series=true",
     "top?by=referrer&limit=50",
     "top?by=path&limit=50",
+    "top?by=path&limit=50&approximate=true",
     "top?by=client&sort=bytes&limit=50",
     "dimensions?",
 ];
@@ -38,8 +39,9 @@ pub async fn by_range(report: &mut Report) {
     let total = &server.get_json(&format!("/api/query/summary?{month}")).await["total"];
     assert_eq!(total["count"], LINES);
     for query in QUERIES {
-        let over_month = milliseconds(&server, &format!("/api/query/{query}&{month}")).await;
-        let over_day = milliseconds(&server, &format!("/api/query/{query}&{day}")).await;
+        let ask = async |range| milliseconds(&server, &format!("/api/query/{query}&{range}")).await;
+        let round = async || [ask(&month).await, ask(&day).await];
+        let [over_month, over_day] = medians(ROUNDS, round).await;
         let what = format!("`{}` over 30 days, ms", query.trim_end_matches('?'));
         report.pair((&what, over_month), ("over one day", over_day), Goal::AtMost(5.0));
     }
@@ -51,13 +53,9 @@ pub async fn by_range(report: &mut Report) {
 }
 
 async fn milliseconds(server: &Service, target: &str) -> f64 {
-    let mut times = Vec::new();
-    for _ in 0..ROUNDS {
-        let started = Instant::now();
-        let response = server.get(target).send().await.unwrap();
-        assert!(response.status().is_success(), "{target}");
-        response.bytes().await.unwrap();
-        times.push(started.elapsed().as_secs_f64() * 1e3);
-    }
-    quantile(&mut times, 0.5)
+    let started = Instant::now();
+    let response = server.get(target).send().await.unwrap();
+    assert!(response.status().is_success(), "{target}");
+    response.bytes().await.unwrap();
+    started.elapsed().as_secs_f64() * 1e3
 }

@@ -75,6 +75,6 @@ pub async fn generated(report: &mut Report) {
 /// Needs the sample logs.
 pub async fn real(report: &mut Report) {
     for (name, _) in REAL_LOGS {
-        compare(report, name, &testkit::sample(name), 5, Goal::None).await;
+        compare(report, name, &testkit::sample(name), 9, Goal::None).await;
     }
 }
