@@ -22,7 +22,8 @@ const MAX_WAITING: usize = 4_096;
 const MAX_PER_CALL: usize = 128;
 
 struct Question {
-    subjects: Vec<String>,
+    /// The keys of its subjects' logs.
+    logs: Vec<String>,
     limits: Limits,
     at: Option<Timestamp>,
     answer: oneshot::Sender<Result<Admission>>,
@@ -46,7 +47,8 @@ impl Admissions {
         at: Option<Timestamp>,
     ) -> Result<Admission> {
         let (answer, answered) = oneshot::channel();
-        let question = Question { subjects: subjects.to_vec(), limits: limits.clone(), at, answer };
+        let logs = subjects.iter().map(|subject| keys::request_log(subject)).collect();
+        let question = Question { logs, limits: limits.clone(), at, answer };
         self.waiting.try_send(question).map_err(|_| link::too_many_calls())?;
         answered.await.unwrap_or_else(|_| Err(script::unexpected()))
     }
@@ -60,7 +62,7 @@ async fn answer_all(link: Arc<Link>, mut waiting: mpsc::Receiver<Question>) {
         while let Some(first) = questions.first() {
             let is_alike = |next: &&Question| (&next.limits, next.at) == (&first.limits, first.at);
             let alike = questions.iter().take_while(is_alike).count();
-            let mut reply = link.run(call_for(&questions[..alike])).await;
+            let mut reply = link.run(call_for(&mut questions[..alike])).await;
             for Question { limits, answer, .. } in questions.drain(..alike) {
                 let _ = answer.send(match &mut reply {
                     Ok(reply) => next_admission(reply, &limits),
@@ -72,7 +74,7 @@ async fn answer_all(link: Arc<Link>, mut waiting: mpsc::Receiver<Question>) {
 }
 
 /// The questions have the same limits and time.
-fn call_for(questions: &[Question]) -> Call {
+fn call_for(questions: &mut [Question]) -> Call {
     let Question { limits, at, .. } = &questions[0];
     let (mut call, reach) = (Call::new(&script::ADMIT), limits.reach());
     call.key(keys::holds()).flag(at.is_some()).argument(at.unwrap_or_default().nanos() / 1_000);
@@ -81,9 +83,9 @@ fn call_for(questions: &[Question]) -> Call {
     for limit in &limits.limits {
         call.count(limit.requests).millis(limit.window);
     }
-    call.count(questions.len());
-    for Question { subjects, .. } in questions {
-        call.keys(subjects.iter().map(|subject| keys::request_log(subject))).list(subjects);
+    call.count(keys::request_log("").len()).count(questions.len());
+    for Question { logs, .. } in questions {
+        call.count(logs.len()).keys(std::mem::take(logs));
     }
     call
 }

@@ -16,24 +16,23 @@ for index = 1, am.number() do
   limits[index] = { requests = requests, micros = am.number() * 1000 }
 end
 
-local requests, subjects = {}, {}
-for index = 1, am.number() do
-  requests[index] = am.list()
-  for _, subject in ipairs(requests[index]) do
-    subjects[#subjects + 1] = subject
-  end
+-- The other keys are the logs of each request's subjects in turn: a prefix, then the subject.
+local logs, subjects, prefix_length = {}, {}, am.number()
+for index = 1, #KEYS - 1 do
+  logs[index] = am.key()
+  subjects[index] = string.sub(logs[index], prefix_length + 1)
 end
-
-local logs, hold_ends = {}, {}
-for index, hold_end in ipairs(am.call_for_all('ZMSCORE', holds, subjects)) do
-  logs[subjects[index]], hold_ends[subjects[index]] = am.key(), tonumber(hold_end) or 0
-end
+local hold_ends = am.call_for_all('ZMSCORE', holds, subjects)
+-- By subject, as one may come again in this call.
+local newly_held = {}
+local lengths = {}
 
 -- Counts the request, and says whether that was one too many. Counting first spares most
 -- requests every other look at the log.
 local function overflows(log)
   local length = redis.call('LPUSH', log, now_text)
-  for _, limit in ipairs(limits) do
+  for index = 1, #limits do
+    local limit = limits[index]
     local oldest = length > limit.requests and redis.call('LINDEX', log, limit.requests)
     if oldest and tonumber(oldest) > now - limit.micros then
       return true, length
@@ -42,48 +41,53 @@ local function overflows(log)
   return false, length
 end
 
-local function hold(subject)
-  hold_ends[subject] = now + hold_millis * 1000
-  redis.call('DEL', logs[subject])
-  redis.call('ZADD', holds, am.integer_text(hold_ends[subject]), subject)
+local function hold(subject, log)
+  newly_held[subject] = now + hold_millis * 1000
+  redis.call('DEL', log)
+  redis.call('ZADD', holds, am.integer_text(newly_held[subject]), subject)
   am.remove_up_to(holds, now_text)
   redis.call('ZREMRANGEBYRANK', holds, 0, -max_holds - 1)
   am.outlive(holds, hold_millis + 1)
 end
 
-local function decide(request)
+local function decide(first, last)
   local held_until = now
-  for _, subject in ipairs(request) do
-    held_until = math.max(held_until, hold_ends[subject])
+  for index = first, last do
+    local hold_end = newly_held[subjects[index]] or hold_ends[index]
+    if hold_end then
+      held_until = math.max(held_until, tonumber(hold_end))
+    end
   end
   if held_until > now then
     return held_until - now
   end
 
-  local lengths, decision = {}, ADMITTED
-  for index, subject in ipairs(request) do
+  local decision = ADMITTED
+  for index = first, last do
     local is_over
-    is_over, lengths[index] = overflows(logs[subject])
+    is_over, lengths[index] = overflows(logs[index])
     if is_over then
       decision = OVER
-      hold(subject)
+      hold(subjects[index], logs[index])
     end
   end
-  for index, subject in ipairs(request) do
+  for index = first, last do
     if decision == OVER then
-      redis.call('LPOP', logs[subject])
+      redis.call('LPOP', logs[index])
     else
-      redis.call('PEXPIRE', logs[subject], log_lifetime)
+      redis.call('PEXPIRE', logs[index], log_lifetime)
       if lengths[index] > log_length then
-        redis.call('LTRIM', logs[subject], 0, log_length - 1)
+        redis.call('LTRIM', logs[index], 0, log_length - 1)
       end
     end
   end
   return decision
 end
 
-local reply = {}
-for index, request in ipairs(requests) do
-  reply[index] = decide(request)
+local reply, last = {}, 0
+for index = 1, am.number() do
+  local first = last + 1
+  last = last + am.number()
+  reply[index] = decide(first, last)
 end
 return reply
