@@ -10,20 +10,18 @@ use domain::rollup::{CorruptSegment, Rollup};
 use domain::slot::{Slot, Table};
 use futures_util::{StreamExt, TryStreamExt, stream};
 use runtime::{Context, Stop, Throttle};
-use store::{CrowdedSlot, Lane, Lease, LeaseOwner, Store, WriteOutcome};
+use store::{CrowdedSlot, Lane, Lease, LeaseOwner, Store, WriteOutcome, on_shared_lane};
 
 use crate::Settings;
 use crate::history::Keeper;
 
 const INTERVAL: Duration = Duration::from_secs(1);
 const SLOTS_PER_PASS: usize = 512;
-/// Enough to overlap one slot's merge with another's round trips.
-const SLOTS_AT_ONCE: usize = 2;
 /// Only spares replicas from doing the same merge: the swap is safe without a lease.
 const LEASE_TTL: Duration = Duration::from_secs(5);
 
 pub async fn run(context: Context, settings: Arc<Settings>, stop: Stop) {
-    let merger = Merger::new(settings);
+    let merger = Merger { settings, lane: Some(Lane::new("merge")) };
     let (log, mut pause) = (Throttle::default(), INTERVAL);
     while stop.sleep(pause).await {
         pause = match stop.until(pass(&context, &merger)).await {
@@ -73,18 +71,12 @@ pub async fn compact_all(store: &Store, settings: &Arc<Settings>) -> store::Resu
 }
 
 async fn compact_slots(store: &Store, settings: &Arc<Settings>) -> store::Result<()> {
-    // Somebody is waiting, so it takes two threads. Paths are about half of the work.
-    let mergers = [(); 2].map(|()| Merger::new(settings.clone()));
+    let merger = Merger { settings: settings.clone(), lane: None };
     for shard in 0..store.shards().await? {
         // Waiting until nothing is due would never end under live traffic.
         loop {
             let Due { merges, has_more } = due_merges(store, shard, SETTLED_AFTER).await?;
-            let (paths, others) = merges.into_iter().partition(|it| it.slot.table == Table::Paths);
-            let stored = tokio::try_join!(
-                merge_each(store, &mergers[0], shard, paths),
-                merge_each(store, &mergers[1], shard, others),
-            )?;
-            if stored == (0, 0) || !has_more {
+            if merge_each(store, &merger, shard, merges).await? == 0 || !has_more {
                 break;
             }
         }
@@ -130,7 +122,7 @@ async fn merge_each(
     }
     let stored = stream::iter(alike.into_values())
         .map(|slots| merge_alike(store, merger, shard, slots))
-        .buffer_unordered(SLOTS_AT_ONCE)
+        .buffer_unordered(merger.slots_at_once())
         .try_fold(0, |count, stored| async move { Ok(count + stored) })
         .await?;
     metrics::counter!("access_monitor_aggregator_compactions_total").increment(stored);
@@ -150,7 +142,7 @@ async fn merge_alike(
         parts.sort_unstable();
         let merged = match last.take() {
             Some((same, merged)) if same == parts => Some(merged),
-            _ => merger.merge(slot, parts.clone()).await,
+            _ => merger.merge(slot, parts.clone()).await?,
         };
         let Some(merged) = merged else { continue };
         let outcome = store.swap_segments(shard, slot, &segments, merged.clone()).await?;
@@ -162,21 +154,23 @@ async fn merge_alike(
 
 struct Merger {
     settings: Arc<Settings>,
-    lane: Lane,
+    /// `None` for the shared lanes, which finish sooner but would hold up queries.
+    lane: Option<Lane>,
 }
 
 impl Merger {
-    fn new(settings: Arc<Settings>) -> Self {
-        Self { settings, lane: Lane::new("merge") }
+    /// Enough to overlap one slot's merge with another's round trips.
+    fn slots_at_once(&self) -> usize {
+        if self.lane.is_some() { 2 } else { 6 }
     }
 
-    async fn merge(&self, slot: Slot, parts: Vec<Bytes>) -> Option<Bytes> {
+    async fn merge(&self, slot: Slot, parts: Vec<Bytes>) -> store::Result<Option<Bytes>> {
         static LOG: Throttle = Throttle::new(Duration::from_secs(60));
         if slot.is_pack() {
-            return Some(parts.concat().into());
+            return Ok(Some(parts.concat().into()));
         }
         let settings = self.settings.clone();
-        let merging = self.lane.run(move || {
+        let job = move || {
             // A damaged segment that stayed would keep the slot from ever being compacted.
             let sum = Rollup::salvage_to_replace(&parts)?;
             if sum.lost_segments() > 0
@@ -186,13 +180,16 @@ impl Merger {
                 tracing::error!(%slot, segments, held_back, "a slot lacks its damaged segments");
             }
             Ok::<_, CorruptSegment>(sum.capped(slot.table, &settings.rules).to_segment())
-        });
-        let merged = merging.await;
+        };
+        let merged = match &self.lane {
+            Some(lane) => lane.run(job).await,
+            None => on_shared_lane(job).await?,
+        };
         if let Err(error) = &merged
             && let Some(held_back) = LOG.allow()
         {
             tracing::error!(%slot, %error, held_back, "leaving a slot as it is");
         }
-        merged.ok().map(Bytes::from)
+        Ok(merged.ok().map(Bytes::from))
     }
 }

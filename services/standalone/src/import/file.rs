@@ -27,7 +27,7 @@ use crate::input;
 pub const CHUNK_BYTES: usize = 4 << 20;
 /// So that a small file also gets a second core.
 const FIRST_CHUNK_BYTES: usize = 1 << 20;
-const MAX_CHUNKS_AHEAD: usize = 8;
+const MAX_CHUNKS_AHEAD: usize = 4;
 const STORE_PATIENCE: Duration = Duration::from_secs(20);
 
 pub struct Importer {
@@ -91,7 +91,7 @@ impl Importer {
             self.fold_ahead(from_start(FIRST_CHUNK_BYTES)?, counted, progress.account.shard);
         let (mut lines_before, mut digest) = (0, Digest::default());
         while let Some(next) = folding.recv().await {
-            let folded = next.with_context(|| stopped_after(lines_before))?.await?;
+            let folded = next.with_context(|| stopped_after(lines_before))?.await??;
             let lines = digest.lines
                 ..digest.lines + folded.digest.lines + u64::from(folded.open_line.is_some());
             digest = digest.and(folded.digest);
@@ -129,7 +129,7 @@ impl Importer {
         mut chunks: Chunks<'static>,
         counted: Counted,
         shard: u16,
-    ) -> mpsc::Receiver<io::Result<JoinHandle<Folded>>> {
+    ) -> mpsc::Receiver<io::Result<JoinHandle<store::Result<Folded>>>> {
         let cores = std::thread::available_parallelism().map_or(1, usize::from);
         let (sender, receiver) = mpsc::channel(cores.min(MAX_CHUNKS_AHEAD));
         let importer = self.clone();
@@ -145,10 +145,10 @@ impl Importer {
                     let (piece, standing) = cutter.cut(&mut chunk);
                     let fork = importer.parser.fork(&mut survey, &piece, runtime::now());
                     let importer = importer.clone();
-                    let folding = spawn_blocking(move || match standing {
+                    let folding = tokio::spawn(store::on_shared_lane(move || match standing {
                         Standing::New => importer.fold(&piece, fork, shard),
                         _ => skip(&piece, standing),
-                    });
+                    }));
                     if sender.blocking_send(Ok(folding)).is_err() {
                         return;
                     }
