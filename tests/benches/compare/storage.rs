@@ -50,7 +50,7 @@ pub async fn bytes_per_series(report: &mut Report) {
     report.figure(
         "Valkey bytes per series, by part",
         format!(
-            "paths {paths}, clients {clients}, totals {totals}; short-lived state besides, {rest}"
+            "paths {paths}, clients {clients}, totals {totals}; history and short-lived state, {rest}"
         ),
     );
 }
